@@ -1,0 +1,1 @@
+"""Running a model on many points: chunks, workers and checkpoints."""

@@ -1,0 +1,1 @@
+"""The joint law of the uncertain inputs: marginals, copulas and conditional sampling."""

@@ -1,0 +1,15 @@
+"""Models: each maps named parameters to named figures. A new one is one more line here."""
+
+from sensiflow.spec import Registry
+
+MODELS = Registry(
+    "type",
+    {
+        "scr": "sensiflow.models.scr.model:ScrModel",
+        "credit": "sensiflow.models.credit.model:CreditModel",
+        "esg": "sensiflow.models.esg.model:EsgModel",
+        "scenario_file": "sensiflow.models.esg.file_model:ScenarioFileModel",
+        "alm": "sensiflow.models.alm.model:AlmModel",
+        "formula": "sensiflow.models.custom.formula:FormulaModel",
+    },
+)

@@ -1,0 +1,83 @@
+"""What the study needs from a model."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sensiflow.arrays import Floats
+from sensiflow.results.findings import Findings, Metric
+from sensiflow.spec import Spec
+
+Columns = Mapping[str, Floats]
+"""Values (n,) of the parameters that vary within a chunk, by dotted path."""
+Figures = Mapping[str, Floats | float]
+
+
+def _ignore_progress(done: int, total: int) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Context:
+    """The circumstances of one call to a model. Only `seed` and `level` may change a figure."""
+
+    seed: int = 0
+    """Root of the model's own draws; the same at every point, so that they stay fixed as inputs vary."""
+    level: float = 0.95
+    threads: int = 1
+    detail: bool = True
+    """Whether tables and report sections are wanted; a replicate needs only the metrics."""
+    directory: Path | None = None
+    """Where to stream large exports; None when nothing is to be written."""
+    progress: Callable[[int, int], None] = _ignore_progress
+
+
+class Model(Spec):
+    """A model's parameters and the way from them to its figures.
+
+    Any parameter can be an input. For each distinct setting of the parameters that the model does not
+    vectorise, the study validates a copy of the spec and calls `evaluate` on it.
+    """
+
+    @abstractmethod
+    def figures(self) -> list[str]:
+        """The names that `outputs` may choose from."""
+
+    def headline(self) -> list[str]:
+        """The figures that are explained when the config names no outputs."""
+        return self.figures()
+
+    @abstractmethod
+    def evaluate(self, columns: Columns, outputs: Sequence[str], context: Context) -> Figures:
+        """At least the figures in `outputs`, each (n,) or a number. `columns` holds vectorised parameters."""
+
+    def run(self, context: Context) -> Findings:
+        """The model's own figures, with intervals, tables and report sections."""
+        values = self.evaluate({}, self.figures(), context)
+        return Findings(metrics=[Metric(name, float(values[name])) for name in self.figures()])
+
+    def check(self) -> list[str]:
+        """Read the files and raise `InputError` for whatever would stop a run; return warnings."""
+        return []
+
+    @classmethod
+    def parameter_path(cls, name: str) -> str:
+        """The dotted path that an input's name, or its `sets`, stands for."""
+        return name
+
+    def vectorises(self, path: str) -> bool:
+        """Whether `evaluate` takes this numeric parameter as a column."""
+        return False
+
+    def lower_bound(self, path: str) -> float | None:
+        """The least meaningful value of a vectorised parameter; draws below it are reported."""
+        return None
+
+    def is_stochastic(self) -> bool:
+        """Whether the figures carry simulation noise, which `Context.seed` governs."""
+        return False
+
+    def chunk_size(self) -> int:
+        """Points in one unit of work for a worker or a checkpoint."""
+        return 4

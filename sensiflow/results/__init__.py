@@ -1,0 +1,1 @@
+"""Result types, the run directory, checks and comparison."""

@@ -1,0 +1,72 @@
+"""Charts as plain data. Models and estimators describe them; `report` draws them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from sensiflow.arrays import Floats
+
+Numbers = Sequence[float] | Floats
+
+
+@dataclass(frozen=True)
+class Series:
+    """Named values with optional bounds: whiskers on bars and points, a band around a line."""
+
+    name: str
+    values: Numbers
+    low: Numbers | None = None
+    high: Numbers | None = None
+    x: Numbers | None = None
+    """Abscissae of this series alone, in place of the chart's."""
+    style: Literal["line", "dashed", "marked", "points", "steps"] = "line"
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Horizontal bars from zero, a row for each category and a bar for each series."""
+
+    title: str
+    categories: Sequence[str]
+    series: Sequence[Series]
+    unit: str = ""
+    percent: bool = False
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Series against numbers or labels. With `percent`, the ordinates are fractions shown in percent."""
+
+    title: str
+    x: Numbers | Sequence[str]
+    series: Sequence[Series]
+    x_label: str
+    y_label: str
+    log_x: bool = False
+    log_y: bool = False
+    percent: bool = False
+
+
+@dataclass(frozen=True)
+class Heatmap:
+    """`values` (rows, columns) on a colour scale centred on zero; NaN is left blank."""
+
+    title: str
+    rows: Sequence[str]
+    columns: Sequence[str]
+    values: Floats
+    row_label: str
+    column_label: str
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """A box plot for each series, with its points."""
+
+    title: str
+    series: Sequence[Series]
+    unit: str = ""
+
+
+Chart = Bars | Lines | Heatmap | Boxes

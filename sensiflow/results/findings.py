@@ -1,0 +1,73 @@
+"""What a model or an estimator hands back."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from numpy.typing import NDArray
+
+from sensiflow.results.charts import Chart
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A row of metrics.csv. The bounds are None for a value without sampling error."""
+
+    name: str
+    value: float
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Index:
+    """A row of indices.csv. `input` is an input, a group, or a pair written `a:b`."""
+
+    output: str
+    estimator: str
+    index: str
+    input: str
+    value: float
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of equal length; None or NaN is an empty cell.
+
+    In `Findings.tables` it is written as `<name>.csv`, and tables of one name are stacked. In a section it
+    is shown, with `name` as its caption.
+    """
+
+    name: str
+    columns: Mapping[str, Sequence[Any] | NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of the report: plain-text paragraphs, then charts and short tables."""
+
+    title: str
+    paragraphs: Sequence[str] = ()
+    exhibits: Sequence[Chart | Table] = ()
+
+
+@dataclass
+class Findings:
+    metrics: list[Metric] = field(default_factory=list)
+    indices: list[Index] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+    conclusions: list[str] = field(default_factory=list)
+    """One or two sentences for the top of the report and the terminal."""
+    notes: list[str] = field(default_factory=list)
+    """Choices that a reader should know of, such as the engine that was used."""
+    warnings: list[str] = field(default_factory=list)
+    """Reasons to distrust a figure, and adjustments that must be disclosed."""
+    failures: list[str] = field(default_factory=list)
+    """Tests of the model's own that failed. Like a failed check, each gives exit status 1."""
+
+    def extend(self, other: "Findings") -> None:
+        for part in fields(self):
+            getattr(self, part.name).extend(getattr(other, part.name))
