@@ -1,0 +1,190 @@
+"""The `dependence` section, and the joint law that it describes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from sensiflow.arrays import Floats
+from sensiflow.errors import InputError, listing, suggest, under
+from sensiflow.files.matrix import read_matrix
+from sensiflow.files.table import TableSource
+from sensiflow.inputs import copulas
+from sensiflow.inputs.correlation import (
+    SMALLEST_EIGENVALUE,
+    connected_sets,
+    correlation_matrix,
+    least_eigenvalue,
+    nearest_correlation,
+    require_positive_definite,
+)
+from sensiflow.inputs.law import Block, InputLaw
+from sensiflow.inputs.marginal import Marginal
+from sensiflow.spec import Spec
+
+Pair = tuple[str, str, float]
+
+
+class NamedMatrix(Spec):
+    names: list[str]
+    """What the rows and columns stand for, in order."""
+    matrix: list[list[float]]
+    """The full matrix, or its lower triangle with the diagonal."""
+
+    def pairs(self) -> list[Pair]:
+        size, lengths = len(self.names), [len(row) for row in self.matrix]
+        if len(set(self.names)) < size:
+            raise InputError("a name appears twice. Keep one.", key=("names",))
+        if lengths not in ([size] * size, list(range(1, size + 1))):
+            raise InputError(f"expected {size} rows of {size} numbers, for {listing(self.names)}.")
+        for i, row in enumerate(self.matrix):
+            if row[i] != 1:
+                raise InputError(f"the diagonal must be 1; '{self.names[i]}' has {row[i]:g}.")
+            for j in range(i + 1, len(row)):
+                if abs(row[j] - self.matrix[j][i]) > 1e-12:
+                    raise InputError(
+                        f"the matrix is not symmetric: '{self.names[i]}' and '{self.names[j]}' have both "
+                        f"{row[j]:g} and {self.matrix[j][i]:g}. Make them equal."
+                    )
+        return _pairs_of(self.names, self.matrix)
+
+
+def _pairs_of(names: Sequence[str], matrix: Any) -> list[Pair]:
+    return [(names[i], names[j], float(matrix[i][j])) for i in range(len(names)) for j in range(i)]
+
+
+def _check_rows(data: Any) -> Any:
+    if isinstance(data, np.ndarray):
+        return data.tolist()
+    if isinstance(data, list) and any(
+        isinstance(row, list | tuple) and row and isinstance(row[0], str) for row in data
+    ):
+        for number, row in enumerate(data):
+            if not isinstance(row, list | tuple) or len(row) != 3:
+                raise InputError(f"expected [name, name, correlation]; found {row!r}.", key=(number,))
+    return data
+
+
+Correlations = Annotated[
+    list[Pair] | list[list[float]] | NamedMatrix | TableSource, BeforeValidator(_check_rows)
+]
+
+
+def correlation_pairs(correlations: Correlations, names: Sequence[str]) -> list[Pair]:
+    """Any form of `correlations` as rows. A matrix without names follows `names`."""
+    if isinstance(correlations, TableSource):
+        return _pairs_of(*read_matrix(correlations))
+    if isinstance(correlations, NamedMatrix):
+        return correlations.pairs()
+    rows: list[Any] = list(correlations)
+    if rows and not isinstance(rows[0], tuple):
+        return NamedMatrix(names=list(names), matrix=rows).pairs()
+    return rows
+
+
+def resolve_correlations(correlations: Correlations, names: Sequence[str]) -> Floats:
+    """The matrix (d, d) in the order of `names`; what is not given is 0."""
+    pairs = correlation_pairs(correlations, names)
+    try:
+        return correlation_matrix(names, pairs)
+    except InputError as error:
+        if pairs != correlations:  # the row numbers mean nothing in a matrix
+            error.key = ()
+        raise
+
+
+class DependenceBlock(Spec):
+    copula: Literal["independent", "gaussian", "student", "clayton", "survival-clayton"] = "gaussian"
+    """`clayton` ties low values together, `survival-clayton` high ones, `student` both."""
+    inputs: list[str] | None = None
+    """The inputs that the copula joins; all of them by default."""
+    correlations: Correlations = []
+    """Of the Gaussian or Student copula: `[a, b, value]` rows, a matrix, `{names, matrix}` or `{file}`."""
+    df: float | None = Field(default=None, ge=1)
+    """Degrees of freedom of the Student copula."""
+    theta: float | None = Field(default=None, ge=1e-3, le=100)
+    """Strength of a Clayton copula; Kendall's tau is theta / (theta + 2)."""
+    repair: bool = False
+    """Replace a matrix that is not positive definite by the nearest one that is, with a warning."""
+
+    @model_validator(mode="after")
+    def _check_parameters(self) -> Self:
+        for key, needed in (("df", self.copula == "student"), ("theta", "clayton" in self.copula)):
+            if needed and getattr(self, key) is None:
+                raise InputError(f"the {self.copula} copula needs `{key}`. Add it.", key=("copula",))
+            if not needed and getattr(self, key) is not None:
+                raise InputError(
+                    f"the {self.copula} copula has no `{key}`. Remove it, or set `copula`.", key=(key,)
+                )
+        if self.correlations and self.copula not in ("gaussian", "student"):
+            raise InputError(
+                f"the {self.copula} copula takes no correlations. Remove them.", key=("correlations",)
+            )
+        return self
+
+    def blocks_for(self, names: Sequence[str], warnings: list[str]) -> list[Block]:
+        joined = list(names) if self.inputs is None else self.inputs
+        for number, name in enumerate(joined):
+            if name not in names:
+                raise InputError(f"unknown input '{name}'. {suggest(name, names)}", key=("inputs", number))
+            if name in joined[:number]:
+                raise InputError(f"'{name}' is listed twice. Keep one.", key=("inputs", number))
+        members = [names.index(name) for name in joined]
+        with under("correlations"):
+            matrix = self._definite(joined, resolve_correlations(self.correlations, joined), warnings)
+        if self.copula == "independent" or len(members) < 2:
+            return []
+        if self.theta is not None:
+            return [Block(members, copulas.Clayton(len(members), self.theta, self.copula != "clayton"))]
+        if self.df is not None:
+            return [Block(members, copulas.Student(copulas.Gaussian(np.linalg.cholesky(matrix)), self.df))]
+        return [
+            Block(
+                [members[i] for i in part], copulas.Gaussian(np.linalg.cholesky(matrix[np.ix_(part, part)]))
+            )
+            for part in connected_sets(matrix)
+            if len(part) > 1
+        ]
+
+    def _definite(self, names: Sequence[str], matrix: Floats, warnings: list[str]) -> Floats:
+        if not self.repair or least_eigenvalue(matrix) >= SMALLEST_EIGENVALUE:
+            require_positive_definite(
+                names, matrix, ", or set `repair: true` to use the nearest valid matrix"
+            )
+            return matrix
+        repaired = np.eye(len(names))
+        for part in connected_sets(matrix):
+            repaired[np.ix_(part, part)] = nearest_correlation(matrix[np.ix_(part, part)])
+        i, j = np.unravel_index(np.argmax(np.abs(repaired - matrix)), matrix.shape)
+        warnings.append(
+            "The correlations were not positive definite and have been repaired. The largest change is "
+            f"between {names[i]} and {names[j]}: from {matrix[i, j]:.6g} to {repaired[i, j]:.6g}."
+        )
+        return repaired
+
+
+class Dependence(DependenceBlock):
+    blocks: list[DependenceBlock] = []
+    """In place of one copula: several, each on its own `inputs`, independent of each other."""
+
+    def law(self, inputs: Mapping[str, Marginal], warnings: list[str]) -> InputLaw:
+        names = list(inputs)
+        found = self.blocks_for(names, warnings)
+        if self.blocks and found:
+            raise InputError(
+                "give either one copula or `blocks`. Move the copula into a block.", key=("blocks",)
+            )
+        for number, part in enumerate(self.blocks):
+            with under("blocks", number):
+                new = part.blocks_for(names, warnings)
+                shared = {i for block in found for i in block.members} & {
+                    i for block in new for i in block.members
+                }
+                if shared:
+                    again = listing(names[i] for i in sorted(shared))
+                    raise InputError(
+                        f"an earlier block already joins {again}. List each block's own `inputs`."
+                    )
+            found += new
+        return InputLaw(names, list(inputs.values()), found)

@@ -1,0 +1,150 @@
+"""Inputs with finitely many values: a choice among options, and a sample from a file."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import field_validator
+
+from sensiflow.arrays import Floats
+from sensiflow.errors import InputError, listing, suggest
+from sensiflow.files.table import TableSource, read_table
+from sensiflow.inputs.marginal import Marginal
+
+# Under a copula, a rarer value is conditioned on as if it were a point of a continuous law.
+_LEAST_ATOM = 0.02
+
+
+class Discrete(Marginal):
+    has_tail: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def support(self) -> tuple[Floats, Floats]:
+        """Increasing values (m,) and their positive probabilities (m,), after truncation."""
+
+    @cached_property
+    def _window(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def _quantile(self, u: Floats) -> Floats:
+        values, probabilities = self.support
+        return values[np.searchsorted(np.cumsum(probabilities)[:-1], u, side="right")]
+
+    def _cdf(self, x: float) -> float:
+        values, probabilities = self.support
+        return float(probabilities[values < x].sum())
+
+    def _moments(self) -> tuple[float, float]:
+        values, probabilities = self.support
+        mean = float(probabilities @ values)
+        return mean, float(np.sqrt(probabilities @ (values - mean) ** 2))
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        return self._moments()
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+class Choice(Discrete):
+    """Its value in a design is the position of the option: 0, 1, 2, ..."""
+
+    dist: Literal["choice"]
+    options: dict[str, Any] | list[Any]
+    """The parameter's possible values, as a list or by label. Under a copula their order is their rank."""
+    weights: dict[str, float] | list[float] | None = None
+    """Relative probabilities, in the options' order or by label; equal by default."""
+
+    @field_validator("options", "weights", mode="before")
+    @classmethod
+    def _labels_as_text(cls, data: Any) -> Any:
+        return {str(label): value for label, value in data.items()} if isinstance(data, dict) else data
+
+    @cached_property
+    def values(self) -> list[Any]:
+        return list(self.options.values() if isinstance(self.options, dict) else self.options)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        if isinstance(self.options, dict):
+            return list(self.options)
+        return [
+            f"option {i + 1}" if isinstance(value, dict | list) else str(value)
+            for i, value in enumerate(self.values)
+        ]
+
+    def numbers(self) -> Floats | None:
+        """The options (m,), if all are numbers."""
+        return np.array(self.values, dtype=float) if all(map(is_number, self.values)) else None
+
+    def _check(self) -> None:
+        if self.truncate:
+            raise InputError("a choice cannot be truncated. Remove the unwanted options.", key=("truncate",))
+        if len(self.values) < 2:
+            raise InputError("give at least two options, or set the parameter in `model`.", key=("options",))
+        if any(value in self.values[:position] for position, value in enumerate(self.values)):
+            raise InputError("two options are the same. Keep one, and use `weights`.", key=("options",))
+        if min(self._weights()) <= 0:
+            raise InputError(
+                "every weight must be above 0. Remove an option that cannot occur.", key=("weights",)
+            )
+
+    def _weights(self) -> list[float]:
+        if self.weights is None:
+            return [1.0] * len(self.values)
+        for label in self.weights if isinstance(self.weights, dict) else ():
+            if label not in self.labels:
+                raise InputError(f"unknown option. {suggest(label, self.labels)}", key=("weights", label))
+        if len(self.weights) != len(self.values):
+            raise InputError(f"give one weight for each of {listing(self.labels)}.", key=("weights",))
+        return (
+            [self.weights[label] for label in self.labels] if isinstance(self.weights, dict) else self.weights
+        )
+
+    @cached_property
+    def support(self) -> tuple[Floats, Floats]:
+        weights = np.array(self._weights())
+        return np.arange(len(weights), dtype=float), weights / weights.sum()
+
+    def centre(self) -> float:
+        """The first of the most likely options."""
+        return float(np.argmax(self.support[1]))
+
+    def atoms(self) -> Floats:
+        return self.support[0]
+
+
+class Sample(TableSource, Discrete):
+    """The empirical law of a column: each row is as likely as any other."""
+
+    dist: Literal["sample"]
+    column: str | None = None
+    """Header of the column; needless if the file has only one."""
+
+    def _check(self) -> None:
+        if len(self.support[0]) < 2:
+            raise InputError("fewer than two different values remain. Give a larger sample, or a constant.")
+
+    @cached_property
+    def support(self) -> tuple[Floats, Floats]:
+        source = TableSource.model_construct(**{key: getattr(self, key) for key in TableSource.model_fields})
+        table = read_table(source, required=[self.column] if self.column else [])
+        if self.column is None and len(table.names) != 1:
+            raise InputError(
+                f"{self.file.name} has several columns. Add `column:` with one of {listing(table.names)}."
+            )
+        observed = table.numbers(self.column or table.names[0])
+        if self.truncate and self.truncate.low is not None:
+            observed = observed[observed >= self.truncate.low]
+        if self.truncate and self.truncate.high is not None:
+            observed = observed[observed <= self.truncate.high]
+        values, counts = np.unique(observed, return_counts=True)
+        return values, counts / max(len(observed), 1)
+
+    def atoms(self) -> Floats:
+        values, probabilities = self.support
+        return values[probabilities >= _LEAST_ATOM]

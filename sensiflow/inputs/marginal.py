@@ -1,0 +1,141 @@
+"""What every input distribution offers, and truncation."""
+
+from abc import abstractmethod
+from functools import cache, cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.special import ndtr, ndtri
+
+from sensiflow.arrays import Floats
+from sensiflow.errors import InputError
+from sensiflow.spec import Spec
+
+_LEAST, _GREATEST = 1e-300, 1 - 2.0**-53
+
+
+class Truncation(Spec):
+    low: float | None = None
+    """Least value kept."""
+    high: float | None = None
+    """Greatest value kept."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_pair(cls, data: Any) -> Any:
+        if isinstance(data, list | tuple) and len(data) == 2:
+            return {
+                name: end
+                for name, end in zip(("low", "high"), data, strict=True)
+                if end not in (np.inf, -np.inf)
+            }
+        return data
+
+
+@cache
+def _score_quadrature() -> tuple[Floats, Floats]:
+    """A fine trapezoid rule for the standard normal law; in scores, every quantile function is tame."""
+    scores = np.linspace(-8, 8, 4001)
+    weights = np.exp(-(scores**2) / 2)
+    return scores, weights / weights.sum()
+
+
+class Marginal(Spec):
+    """The law of one input. A family gives its plain `_quantile`, `_cdf` and `_moments`."""
+
+    dist: str
+    """The family of the distribution."""
+    sets: str | None = Field(default=None, min_length=1)
+    """Dotted path of the model parameter that the input sets; the input's own name by default."""
+    truncate: Truncation | None = None
+    """Keep only values from `low` to `high`. The other keys describe the law before truncation."""
+
+    has_tail: ClassVar[bool] = True
+
+    @abstractmethod
+    def _quantile(self, u: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _cdf(self, x: float) -> float: ...
+
+    @abstractmethod
+    def _moments(self) -> tuple[float, float]:
+        """Mean and standard deviation; infinite where they do not exist."""
+
+    def _check(self) -> None:
+        """Refuse parameters that do not fit together."""
+
+    @model_validator(mode="after")
+    def _check_all(self) -> Self:
+        self._check()
+        if self.truncate and not self._window[1] - self._window[0] > 1e-9:
+            raise InputError("this range keeps almost none of the distribution. Widen it.", key=("truncate",))
+        return self
+
+    @cached_property
+    def _window(self) -> tuple[float, float]:
+        """The probabilities at which truncation cuts."""
+        low, high = (self.truncate.low, self.truncate.high) if self.truncate else (None, None)
+        return 0.0 if low is None else self._cdf(low), 1.0 if high is None else self._cdf(high)
+
+    def quantile(self, u: Floats) -> Floats:
+        """F^-1(u) of the truncated law, elementwise."""
+        if self.truncate is None:
+            return self._quantile(np.clip(u, _LEAST, _GREATEST))
+        start, end = self._window
+        values = self._quantile(np.clip(start + u * (end - start), _LEAST, _GREATEST))
+        low, high = self.truncate.low, self.truncate.high
+        return np.clip(values, -np.inf if low is None else low, np.inf if high is None else high)
+
+    def from_score(self, z: Floats) -> Floats:
+        """F^-1(Phi(z)), elementwise."""
+        return self.quantile(ndtr(z))
+
+    def probability_below(self, x: float) -> float:
+        start, end = self._window
+        return float(np.clip((self._cdf(x) - start) / (end - start), 0, 1))
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """Mean and standard deviation; infinite where they do not exist."""
+        plain = self._moments()
+        if self.truncate is None:
+            return plain
+        scores, weights = _score_quadrature()
+        values = self.from_score(scores)
+        mean = float(weights @ values)
+        found = mean, float(np.sqrt(weights @ (values - mean) ** 2))
+        if self.is_bounded():
+            return found
+        return (found[0] if np.isfinite(plain[0]) else np.inf), (
+            found[1] if np.isfinite(plain[1]) else np.inf
+        )
+
+    def is_bounded(self) -> bool:
+        cut = self.truncate
+        if not self.has_tail:
+            return True
+        return cut is not None and cut.high is not None and (cut.low is not None or self._cdf(-1e-300) == 0)
+
+    def centre(self) -> float:
+        """The base case: the mean, or the median where there is no mean."""
+        mean = self.moments[0]
+        return mean if np.isfinite(mean) else float(self.quantile(np.array(0.5)))
+
+    def atoms(self) -> Floats:
+        """Values that carry a probability of their own, in increasing order."""
+        return np.empty(0)
+
+
+class ScoreMarginal(Marginal):
+    """A family that is a plain function of a normal score, which saves the trip through Phi."""
+
+    @abstractmethod
+    def _at_score(self, z: Floats) -> Floats: ...
+
+    def _quantile(self, u: Floats) -> Floats:
+        return self._at_score(ndtri(u))
+
+    def from_score(self, z: Floats) -> Floats:
+        return self._at_score(z) if self.truncate is None else super().from_score(z)
