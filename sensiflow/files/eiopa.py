@@ -1,0 +1,123 @@
+"""EIOPA's monthly risk-free rate workbooks, as published.
+
+Countries move between columns from year to year, so everything is found by its label.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensiflow.arrays import Floats
+from sensiflow.errors import InputError, listing, suggest
+from sensiflow.files.table import TableSource, read_grid, sheet_names
+
+# EIOPA's own spellings, which changed over the years.
+_SYNONYMS = ({"gb", "uk"}, {"czech republic", "czechia"})
+
+
+@dataclass(frozen=True)
+class PublishedCurve:
+    identifier: str
+    """Such as EUR_31_12_2021_SWP_LLP_20_EXT_40_UFR_3.6."""
+    maturities: Floats
+    spots: Floats
+    ufr: float
+    alpha: float
+
+    @property
+    def code(self) -> str:
+        return self.identifier.partition("_")[0]
+
+
+def is_term_structure_workbook(path: Path) -> bool:
+    return "RFR_spot_no_VA" in sheet_names(path)
+
+
+@lru_cache(maxsize=8)
+def _cached_sheet(path: Path, name: str, stamp: tuple[int, int]) -> list[list[Any]]:
+    names = sheet_names(path)
+    if name not in names:
+        found = f"its sheets are {listing(names)}" if names else "it is not a workbook"
+        kind = "Qb_SW" if "Qb" in name else "Term_Structures"
+        raise InputError(
+            f"there is no sheet {name}; {found}. Name EIOPA's EIOPA_RFR_<date>_{kind}.xlsx.", file=path
+        )
+    rows = read_grid(TableSource(file=path, sheet=name))
+    width = max(map(len, rows), default=0)
+    return [[*row, *[""] * (width - len(row))] for row in rows]
+
+
+def _sheet(path: Path, prefix: str, with_va: bool) -> list[list[Any]]:
+    status = path.stat()
+    name = f"{prefix}_{'with' if with_va else 'no'}_VA"
+    return _cached_sheet(path, name, (status.st_mtime_ns, status.st_size))
+
+
+def _spellings(name: str) -> set[str]:
+    key = name.strip().lower()
+    return next((group for group in _SYNONYMS if key in group), {key})
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def _find(grid: list[list[Any]], label: str, path: Path) -> tuple[int, int]:
+    for row, cells in enumerate(grid):
+        for column, cell in enumerate(cells):
+            if isinstance(cell, str) and cell.strip().lower() in _spellings(label):
+                return row, column
+    raise InputError(f"no cell reads '{label}'. Use the workbook as EIOPA published it.", file=path)
+
+
+def read_curve(path: Path, country: str | None, with_va: bool = False) -> PublishedCurve:
+    """The spot curve of a country, given by its name (Euro, United States) or its code (EUR, US)."""
+    grid = _sheet(path, "RFR_spot", with_va)
+    first_parameter, labels = _find(grid, "Coupon_freq", path)
+    names, identifiers = grid[first_parameter - 2], grid[first_parameter - 1]
+    columns = [j for j in range(labels + 1, len(names)) if names[j]]
+    wanted = _spellings(country or "")
+    found = [
+        j
+        for j in columns
+        if wanted & {str(names[j]).strip().lower(), re.sub("_.*", "", identifiers[j]).lower()}
+    ]
+    if not found:
+        problem = f"{path.name} has no country '{country}'" if country else "an EIOPA workbook needs this key"
+        currencies = {"usd": "United States", "gbp": "United Kingdom", "chf": "Switzerland", "jpy": "Japan"}
+        guess = currencies.get((country or "").lower(), country or "Euro")
+        raise InputError(f"{problem}. {suggest(guess, [names[j] for j in columns])}", key=("country",))
+    column = found[0]
+
+    def number(row: int) -> float:
+        cell = grid[row][column]
+        if not _is_number(cell):
+            message = f"expected a number for {names[column]}, found '{cell}'. Use the file as published."
+            raise InputError(message, file=path, line=row + 1)
+        return float(cell)
+
+    rows = [row for row in range(first_parameter, len(grid)) if _is_number(grid[row][labels])]
+    if not rows:
+        raise InputError("the sheet has no maturities. Use the file as published.", file=path)
+    return PublishedCurve(
+        identifier=str(identifiers[column]),
+        maturities=np.array([grid[row][labels] for row in rows], dtype=float),
+        spots=np.array([number(row) for row in rows]),
+        ufr=number(_find(grid, "UFR", path)[0]) / 100,
+        alpha=number(_find(grid, "alpha", path)[0]),
+    )
+
+
+def read_qb(path: Path, code: str, with_va: bool = False) -> tuple[Floats, Floats]:
+    """Maturities and Smith-Wilson calibration vector Qb under a country's code."""
+    grid = _sheet(path, "SW_Qb", with_va)
+    header, column = _find(grid, code, path)
+    pairs = [row[column - 1 : column + 1] for row in grid[header + 1 :]]
+    values = np.array([pair for pair in pairs if len(pair) == 2 and all(map(_is_number, pair))], dtype=float)
+    if not len(values):
+        raise InputError(f"there is no Qb vector under {code}. Use the file as published.", file=path)
+    return values[:, 0], values[:, 1]

@@ -1,0 +1,106 @@
+"""Pseudo-random sources of standard normals, among them the old generators that insurers still meet."""
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from sensiflow.arrays import Floats
+from sensiflow.sampling.streams import child_seed, stream
+
+CONGRUENCES = {
+    "lcg": ((48271, 2**31 - 1),),  # Park, Miller and Stockmeyer's minimal standard
+    "wichmann-hill": ((171, 30269), (172, 30307), (170, 30323)),  # algorithm AS 183
+}
+PERIODS = {"lcg": 2**31 - 2, "wichmann-hill": 6_953_607_871_644}
+_BLOCK = 2**15
+
+
+class NormalSource(ABC):
+    @abstractmethod
+    def normals(self, rows: int, count: int) -> Floats:
+        """The next (rows, count) draws; a column belongs to one scenario."""
+
+
+class MersenneTwister(NormalSource):
+    def __init__(self, seed: int) -> None:
+        self._generator = np.random.Generator(np.random.MT19937(seed))
+
+    def normals(self, rows: int, count: int) -> Floats:
+        return self._generator.standard_normal((rows, count))
+
+
+class Permuted(NormalSource):
+    """NumPy's default generator, PCG64."""
+
+    def __init__(self, generator: np.random.Generator) -> None:
+        self._generator = generator
+
+    def normals(self, rows: int, count: int) -> Floats:
+        return self._generator.standard_normal((rows, count))
+
+
+@lru_cache(maxsize=4)
+def _powers(multiplier: int, modulus: int) -> NDArray[np.int64]:
+    powers = np.array([multiplier], dtype=np.int64)
+    while len(powers) < _BLOCK:
+        powers = np.append(powers, powers * powers[-1] % modulus)
+    return powers
+
+
+class Congruential(NormalSource):
+    """The sum modulo 1 of generators u <- a u mod m, scaled by 1 / m. Successive draws go down a column."""
+
+    def __init__(self, name: str, states: list[int], skip: int = 0) -> None:
+        self._parts = CONGRUENCES[name]
+        self._states = [u * pow(a, skip, m) % m for u, (a, m) in zip(states, self._parts, strict=True)]
+
+    def uniforms(self, count: int) -> Floats:
+        values = np.zeros(count)
+        for start in range(0, count, _BLOCK):
+            block = values[start : start + _BLOCK]
+            for part, (multiplier, modulus) in enumerate(self._parts):
+                states = _powers(multiplier, modulus)[: len(block)] * self._states[part] % modulus
+                self._states[part] = int(states[-1])
+                block += states / modulus
+        return values - np.floor(values)
+
+    def normals(self, rows: int, count: int) -> Floats:
+        return ndtri(self.uniforms(rows * count)).reshape(count, rows).T
+
+
+class Antithetic(NormalSource):
+    """Columns 2i and 2i + 1 are opposite; an odd last column has no partner."""
+
+    def __init__(self, source: NormalSource) -> None:
+        self._source = source
+
+    def normals(self, rows: int, count: int) -> Floats:
+        return with_opposites(self._source.normals(rows, (count + 1) // 2), count)
+
+
+def with_opposites(normals: Floats, count: int) -> Floats:
+    """(..., count) from (..., ceil(count / 2)), each column followed by its negative."""
+    paired = np.empty((*normals.shape[:-1], count))
+    paired[..., ::2] = normals
+    np.negative(normals[..., : count // 2], out=paired[..., 1::2])
+    return paired
+
+
+def open_source(name: str, seed: int, half: int) -> NormalSource:
+    """One of two streams (`half` is 0 or 1) that do not overlap within half of the generator's period."""
+    if name in CONGRUENCES:
+        rng = stream(seed, name)
+        states = [int(rng.integers(1, modulus)) for _, modulus in CONGRUENCES[name]]
+        # Exactly half a period on, u becomes 1 - u; stopping short of it avoids mirroring the first stream.
+        return Congruential(name, states, half * usable_draws(name))
+    return (
+        MersenneTwister(child_seed(seed, name, half)) if name == "mt" else Permuted(stream(seed, name, half))
+    )
+
+
+def usable_draws(name: str) -> int:
+    """Draws in one stream of a congruential generator before it meets the other, or its mirror image."""
+    return PERIODS[name] // 4
