@@ -1,78 +1,59 @@
-"""The one reader for every table that users bring."""
+"""The one reader for every table that users bring: CSV, TSV, xlsx and Parquet.
 
-import csv
-import io
-import re
+    file -> rows (sheets) -> header -> rows of data (notes) -> columns -> numbers (conversion)
+
+An ordinary file gives the same bits as a clean one. One that could be read in two ways gives an error that
+names the cell and the setting of `TableSource` that settles it.
+"""
+
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from sensiflow.arrays import Floats
-from sensiflow.errors import InputError, suggest
+from sensiflow.files.assembly import Contents, assemble, sheet_contents
+from sensiflow.files.cache import file_stamp, remembered
+from sensiflow.files.cells import Cell
+from sensiflow.files.datatable import DataTable
+from sensiflow.files.sheets import file_format, open_sheet, sheet_names, workbook_cells
 from sensiflow.files.source import TableSource
-from sensiflow.files.text import read_text
 
-__all__ = ["DataTable", "TableSource", "read_grid", "read_table", "sheet_names"]
+__all__ = ["Cell", "DataTable", "TableSource", "read_grid", "read_table", "sheet_names"]
 
-
-def _key(name: str) -> str:
-    return re.sub(r"[\s_-]+", "_", name.strip().lower())
-
-
-def _text(cell: Any) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
-
-
-class DataTable:
-    def __init__(self, file: Path, grid: list[list[Any]]) -> None:
-        self.file = file
-        self.names = [_text(cell) for cell in grid[0]]
-        self._rows = [row for row in grid[1:] if row]
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def has(self, name: str) -> bool:
-        return _key(name) in map(_key, self.names)
-
-    def texts(self, name: str) -> list[str]:
-        if not self.has(name):
-            raise InputError(f"there is no column '{name}'. {suggest(name, self.names)}", file=self.file)
-        column = [_key(each) for each in self.names].index(_key(name))
-        return [_text(row[column]) if column < len(row) else "" for row in self._rows]
-
-    def numbers(self, name: str, default: float | None = None) -> Floats:
-        values = np.empty(len(self))
-        for row, text in enumerate(self.texts(name)):
-            try:
-                values[row] = default if not text and default is not None else float(text)
-            except ValueError:
-                raise self.error(row, name, f"expected a number, found '{text}'.") from None
-        return values
-
-    def error(self, row_index: int, column_name: str, message: str) -> InputError:
-        return InputError(f"column '{column_name}': {message}", file=self.file, line=int(row_index) + 2)
+LARGE_FILE_BYTES = 2 << 20
+"""Above this size, pyarrow repays the time that importing it takes."""
 
 
 def read_table(source: TableSource, required: Sequence[str] = (), optional: Sequence[str] = ()) -> DataTable:
-    table = DataTable(source.file, read_grid(source))
-    for name in required:
-        table.texts(name)
-    return table
+    """The table in a file. `required` and `optional` are the columns that the caller will ask for."""
+    return remembered(
+        source,
+        ("table", tuple(required), tuple(optional)),
+        lambda: assemble(_contents(source, required, optional), source, required, optional),
+    )
 
 
-def read_grid(source: TableSource) -> list[list[Any]]:
-    if source.file.suffix == ".xlsx":
-        from python_calamine import CalamineWorkbook
-
-        name = str(source.sheet or sheet_names(source.file)[0])
-        return CalamineWorkbook.from_path(source.file).get_sheet_by_name(name).to_python(False)
-    return list(csv.reader(io.StringIO(read_text(source.file)), delimiter=source.delimiter or ","))
+def read_grid(source: TableSource) -> list[list[Cell]]:
+    """Every cell from the top left corner, in rows of equal length. An empty cell is the empty string."""
+    return [list(row) for row in remembered(source, "grid", lambda: _grid(source))]
 
 
-def sheet_names(path: Path) -> list[str]:
-    from python_calamine import CalamineWorkbook
+def _contents(source: TableSource, required: Sequence[str], optional: Sequence[str]) -> Contents:
+    kind = file_format(source.file)
+    if kind == "parquet":
+        from sensiflow.files.parquet import ParquetTable
 
-    return CalamineWorkbook.from_path(path).sheet_names if path.suffix == ".xlsx" else []
+        return ParquetTable(source.file).contents(source)
+    if kind == "text" and file_stamp(source.file)[0] > LARGE_FILE_BYTES:
+        from sensiflow.files.large_csv import LargeCsv
+
+        return LargeCsv(source, required, optional).contents()
+    return sheet_contents(open_sheet(source, required), source, required, optional)
+
+
+def _grid(source: TableSource) -> list[list[Cell]]:
+    if file_format(source.file) == "xlsx":
+        return workbook_cells(source)
+    rows = {row.line: row for row in open_sheet(source).rows}
+    width = max((len(row.cells) for row in rows.values()), default=0)
+    return [
+        [rows[line].at(position) if line in rows else "" for position in range(width)]
+        for line in range(min([1, *rows]), max(rows, default=0) + 1)
+    ]

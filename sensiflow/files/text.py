@@ -2,9 +2,13 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from sensiflow.errors import InputError
+
+BLOCK_SIZE = 1 << 19
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -15,42 +19,71 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
+# Accents, quotes and the euro sign in UTF-8: pairs that real Windows-1252 text does not hold.
+_UTF8_CHARACTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2[\x80\x82\x88][\x80-\xbf]")
 
 
 def read_text(path: Path | str, encoding: str | None = None) -> str:
     """The text of a file, with `\\n` for every line ending and no byte-order mark."""
-    data = read_bytes(path)
-    encoding = marked_encoding(data) or encoding or _likely_encoding(data)
+    return "".join(text_blocks(path, encoding))
+
+
+def text_blocks(path: Path | str, encoding: str | None = None) -> Iterator[str]:
+    """The same text in blocks of whole lines, so that a large file is never in memory at once."""
+    head = first_bytes(path)
+    marked = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    encoding = marked or encoding or _utf16_byte_order(head) or _eight_bit_encoding(path)
     try:
-        text = data.decode(encoding)
+        with _readable(path), open(path, encoding=encoding) as stream:
+            is_first = True
+            while block := stream.read(BLOCK_SIZE) + stream.readline():
+                if "\0" in block or (is_first and _CONTROL_CHARACTER.search(block)):
+                    raise InputError("this is not a text file. Save it as UTF-8 text.", file=path)
+                # Old Windows tools end a file with Ctrl-Z.
+                yield (block.lstrip("\ufeff") if is_first else block).rstrip("\x1a")
+                is_first = False
     except LookupError:
         raise InputError(f"unknown encoding '{encoding}'. Try utf-8 or cp1252.", file=path) from None
-    except UnicodeError as error:
-        raise InputError(f"this is not {encoding} text ({error}). Save it as UTF-8.", file=path) from None
-    if _CONTROL_CHARACTER.search(text):
-        raise InputError("this is not a text file. Save it as UTF-8 text.", file=path)
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeError:
+        raise InputError(
+            f"this is not a text file in {encoding}. Save it as UTF-8 text.", file=path
+        ) from None
 
 
-def read_bytes(path: Path | str, most: int = -1) -> bytes:
+def first_bytes(path: Path | str) -> bytes:
+    with _readable(path), open(path, "rb") as stream:
+        return stream.read(4096)
+
+
+@contextmanager
+def _readable(path: Path | str) -> Iterator[None]:
     try:
-        with open(path, "rb") as stream:
-            return stream.read(most)
+        yield
     except OSError as error:
         raise InputError(f"cannot read this file: {error.strerror or error}.", file=path) from None
 
 
-def marked_encoding(data: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-
-
-def _likely_encoding(data: bytes) -> str:
-    head = data[:4096]
+def _utf16_byte_order(head: bytes) -> str | None:
+    """Digits and Latin letters have one zero byte in UTF-16, always on the same side."""
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 8:  # digits and Latin letters have a zero byte in UTF-16
-        return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    if abs(even - odd) <= len(head) / 8:
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _eight_bit_encoding(path: Path | str) -> str:
+    is_utf8, has_utf8 = True, False
+    with _readable(path), open(path, "rb") as stream:
+        while block := stream.read(BLOCK_SIZE) + stream.readline():
+            if block.isascii():
+                continue
+            if b"\0" in block:
+                break
+            has_utf8 = has_utf8 or bool(_UTF8_CHARACTER.search(block))
+            try:
+                block.decode("utf-8")
+            except UnicodeDecodeError:
+                is_utf8 = False
+    if has_utf8 and not is_utf8:  # either reading would spell one name in two ways
+        raise InputError("this file mixes UTF-8 with another encoding. Save it as UTF-8 text.", file=path)
+    return "utf-8" if is_utf8 else "cp1252"

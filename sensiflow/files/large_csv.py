@@ -1,0 +1,207 @@
+"""Large text tables, read a block at a time with only their numbers kept in memory.
+
+pyarrow splits each block of ordinary rows. The first and last blocks, and any with something to judge, take
+the same way as a small file, so both give the same results and messages.
+"""
+
+import csv
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from sensiflow.arrays import Ints
+from sensiflow.files.assembly import Contents
+from sensiflow.files.cache import file_stamp
+from sensiflow.files.cells import Cell, Row, trimmed
+from sensiflow.files.columns import AMBIGUOUS_FORM, PLAIN_CHARACTERS, Column, PlainNumbers, plain_numbers
+from sensiflow.files.delimited import split_rows
+from sensiflow.files.header import find_header
+from sensiflow.files.notes import RowFilter
+from sensiflow.files.sheets import text_sheet
+from sensiflow.files.source import TableSource
+from sensiflow.files.text import text_blocks
+
+
+@dataclass
+class _Batch:
+    """The data of one block: rows that Python split, or a column of text from pyarrow for each position."""
+
+    lines: Ints
+    rows: list[Row] = field(default_factory=list)
+    arrays: list[pa.Array] = field(default_factory=list)
+
+    def cells(self, position: int) -> list[Cell]:
+        if not self.arrays:
+            return [row.at(position) for row in self.rows]
+        return [trimmed(text) if text else "" for text in self.arrays[position].to_pylist()]
+
+    def plain(self, position: int, is_proven: bool) -> PlainNumbers | None:
+        plain = _cast(self.arrays[position], is_proven) if self.arrays else None
+        return plain or plain_numbers(self.cells(position))
+
+    def last_row(self) -> Row:
+        if self.rows:
+            return self.rows[-1]
+        return Row(int(self.lines[-1]), [trimmed(texts[-1].as_py() or "") for texts in self.arrays])
+
+
+class _GrowingColumn:
+    """A column's numbers so far. It lets go of them at the first cell that is not a plain number."""
+
+    def __init__(self) -> None:
+        self.values: array[float] | None = array("d")
+        self.mark, self.is_proven = "", False
+
+    def extend(self, batch: _Batch, position: int) -> None:
+        if self.values is None:
+            return
+        plain = batch.plain(position, self.is_proven)
+        if plain is None or {plain.mark, self.mark} == {".", ","}:
+            self.values = None
+            return
+        self.values.frombytes(plain.values.tobytes())
+        self.mark, self.is_proven = self.mark or plain.mark, self.is_proven or plain.is_proven
+
+    def plain(self) -> PlainNumbers | None:
+        if self.values is None:
+            return None
+        return PlainNumbers(np.frombuffer(self.values), self.mark, self.is_proven)
+
+
+class LargeCsv:
+    def __init__(self, source: TableSource, required: Sequence[str], optional: Sequence[str]) -> None:
+        self._source, self._stamp = source, file_stamp(source.file)
+        self._head = text_sheet(next(self._blocks())[1], source, required)
+        self._place, self._delimiter = self._head.place, self._head.delimiter or ","
+        self._header = find_header(self._head.rows, self._place, source, required, optional)
+        self._latest: tuple[int, list[Cell]] | None = None
+
+    def contents(self) -> Contents:
+        row_filter = RowFilter(self._header, self._place, self._source)
+        growing = [_GrowingColumn() for _ in self._header.cells]
+        lines: list[Ints] = []
+        last = None
+        for batch in self._batches(row_filter):
+            for position, column in enumerate(growing):
+                column.extend(batch, position)
+            lines.append(batch.lines)
+            last = batch.last_row() if len(batch.lines) else last
+        columns = [
+            Column(str(name), position, partial(self._cells, position), growing[position].plain)
+            for position, name in enumerate(self._header.cells)
+        ]
+        header_line, totals = self._header.line or None, row_filter.totals
+        return Contents(
+            self._place, header_line, columns, np.concatenate(lines), last, totals, self._delimiter
+        )
+
+    def _cells(self, position: int) -> list[Cell]:
+        """One column's text, read again from the file."""
+        if (latest := self._latest) and latest[0] == position:
+            return latest[1]
+        if file_stamp(self._source.file) != self._stamp:
+            raise self._place.error("this file changed while it was being read. Run again.")
+        batches = self._batches(RowFilter(self._header, self._place, self._source))
+        shared: dict[Cell, Cell] = {}  # labels repeat, and one string for each saves most of the memory
+        cells = [shared.setdefault(cell, cell) for batch in batches for cell in batch.cells(position)]
+        self._latest = position, cells
+        return cells
+
+    def _blocks(self) -> Iterator[tuple[int, str, bool]]:
+        """Each block's first line, its text, and whether it is the last. No quoted cell spans two blocks."""
+        line, held, quotes = 1, "", 0
+        parts: list[str] = []
+        for block in text_blocks(self._source.file, self._source.encoding):
+            if parts and quotes % 2 == 0:
+                if held:
+                    yield line, held, False
+                    line += held.count("\n")
+                held, parts = "".join(parts), []
+            parts.append(block)
+            quotes += block.count('"') if '"' in block else 0
+        yield line, held + "".join(parts), True  # two blocks, so that a footer is never cut in half
+
+    def _batches(self, row_filter: RowFilter) -> Iterator[_Batch]:
+        last_row = self._source.last_row
+        for line, text, is_last in self._blocks():
+            if last_row is not None and line > last_row:
+                return
+            is_cut = last_row is not None and line + text.count("\n") > last_row
+            if last_row is not None and is_cut:
+                text = "\n".join(text.split("\n")[: last_row - line + 1])
+            is_plain = line > max(self._header.line, 1) and not (is_last or is_cut)
+            if is_plain and (arrays := self._split_by_arrow(text, row_filter)):
+                yield _Batch(np.arange(line, line + len(arrays[0])), arrays=arrays)
+                continue
+            rows = (
+                self._head.rows if line == 1 else list(split_rows(text, self._delimiter, self._place, line))
+            )
+            rows = row_filter.data(rows, is_last)
+            yield _Batch(np.array([row.line for row in rows], dtype=np.int64), rows)
+
+    def _split_by_arrow(self, text: str, row_filter: RowFilter) -> list[pa.Array] | None:
+        """The block's columns, if each of its lines is certainly one row of data."""
+        has_quotes = '"' in text
+        if self._delimiter == " " or not self._delimiter.isascii() or (has_quotes and ' "' in text):
+            return None
+        width, content = len(self._header.cells), text.encode()
+        try:
+            count = len(next(csv.reader([text[: text.index("\n")]], delimiter=self._delimiter)))
+            names = [str(position) for position in range(max(count, width))]
+            table = arrow_csv.read_csv(
+                pa.py_buffer(content),
+                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(content) + 1),
+                arrow_csv.ParseOptions(delimiter=self._delimiter, newlines_in_values=has_quotes),
+                arrow_csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()),
+                    null_values=[""],
+                    strings_can_be_null=True,
+                    check_utf8=False,
+                ),
+            )
+        except (pa.ArrowInvalid, csv.Error):
+            return None
+        if len(table) != content.count(b"\n"):
+            return None
+        arrays = [column.combine_chunks() for column in table.columns]
+        filled = [position for position, texts in enumerate(arrays) if texts.null_count < len(texts)]
+        if not filled or filled[-1] >= width or arrays[filled[0]].null_count:
+            return None
+        labels = arrays[filled[0]]
+        doubtful = pc.unique(labels).to_pylist() if _bytes(labels).translate(None, PLAIN_CHARACTERS) else []
+        return None if any(row_filter.could_reject(trimmed(label)) for label in doubtful) else arrays
+
+
+def _bytes(texts: pa.Array) -> bytes:
+    """The characters of all cells, end to end."""
+    _, offsets, characters = texts.buffers()
+    ends = np.frombuffer(offsets, dtype=np.int32, count=texts.offset + len(texts) + 1)
+    return characters[int(ends[texts.offset]) : int(ends[-1])].to_pybytes() if characters else b""
+
+
+def _cast(texts: pa.Array, is_proven: bool) -> PlainNumbers | None:
+    """`plain_numbers` in pyarrow, which rounds as `float` does."""
+    characters = _bytes(texts)
+    if b" " in characters:
+        texts = pc.ascii_trim_whitespace(texts)
+        characters = _bytes(texts)
+    mark = "".join(mark for mark in ".," if mark.encode() in characters)
+    if len(mark) > 1:
+        return None
+    try:
+        numbers = (pc.replace_substring(texts, ",", ".") if mark == "," else texts).cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    values = numbers.to_numpy(zero_copy_only=False)
+    if np.count_nonzero(np.isfinite(values)) != len(texts) - texts.null_count:  # the words nan and inf
+        return None
+    if mark and not is_proven:
+        is_ambiguous = pc.match_substring_regex(texts, f"^{AMBIGUOUS_FORM}$")
+        is_proven = bool(pc.any(pc.and_not(pc.match_substring(texts, mark), is_ambiguous)).as_py())
+    return PlainNumbers(values, mark, is_proven)

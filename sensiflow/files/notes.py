@@ -1,0 +1,129 @@
+"""Telling rows of data from the comments, footnotes and totals among them.
+
+A row is left out only when it cannot be data. One that could be either is an error.
+"""
+
+import re
+from dataclasses import dataclass, field
+
+from sensiflow.files.cells import Cell, Place, Row, defect, is_name, is_number, quoted, text_of
+from sensiflow.files.source import TableSource
+
+_SUM = r"(?:grand |gran )?(?:total[ei]?|totaux|totaal)|sum|somme|somma|summe|gesamt(?:summe|ergebnis)?"
+_SUBTOTAL = r"(?:sub|sous)[ -]?totale?|zwischensumme"
+_SUMMARY = re.compile(
+    rf"(?:(?:{_SUM}|average|moyenne|mittelwert)(?: g[ée]n[ée]rale?| complessivo)?|(?:{_SUBTOTAL})\b.*)\W*",
+    re.IGNORECASE,
+)
+_MENTIONS_SUM = re.compile(rf"(?:{_SUM})[ :(].*|.* (?:{_SUM}|{_SUBTOTAL})", re.IGNORECASE)
+_FOOTNOTE = re.compile(
+    r"(?:sources?|fonte|quelle|not[ea]s?|remarques?|n\.?b\.?)\s*:|[*©†]|\(\d\) |-{3,}|={3,}"
+    r"|\(?\d+ (?:rows?|records?|lignes?|righe)\b|end of |page \d"
+    r"|(?:generated|exported|printed|created|extracted|généré|exporté|generato|esportato)\b",
+    re.IGNORECASE,
+)
+
+
+def is_marked_as_comment(cell: Cell, source: TableSource) -> bool:
+    mark = "#" if source.comment is None else source.comment
+    if not mark or not isinstance(cell, str) or not cell.startswith(mark):
+        return False
+    return not defect(cell) and (source.comment is not None or not re.fullmatch(r"#\d*", cell) or cell == "#")
+
+
+def mentions_total(cell: Cell) -> bool:
+    return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell) or _MENTIONS_SUM.fullmatch(cell))
+
+
+@dataclass
+class RowFilter:
+    """Takes the rows below a header, a batch at a time, and gives back the data."""
+
+    header: Row
+    place: Place
+    source: TableSource
+    totals: list[Row] = field(default_factory=list)
+    """Rows set aside as totals, which have yet to be checked against the data."""
+
+    def data(self, rows: list[Row], is_last: bool = True) -> list[Row]:
+        last = self.source.last_row
+        rows = [row for row in rows if self.header.line < row.line <= (last or row.line)]
+        rows = [row for row in rows if not self._is_comment(row)]
+        if is_last and last is None:
+            rows = self._without_footer(rows)
+        kept = []
+        for row in rows:
+            if self._is_total(row):
+                self.totals.append(row)
+            else:
+                self._refuse_extra_cells(row)
+                kept.append(row)
+        return kept
+
+    def could_reject(self, first_cell: str) -> bool:
+        """Whether a row of the right width that starts with this cell needs a closer look."""
+        return not first_cell or is_marked_as_comment(first_cell, self.source) or mentions_total(first_cell)
+
+    def _is_comment(self, row: Row) -> bool:
+        first = row.cells[0] or row.cells[row.start]
+        if not is_marked_as_comment(first, self.source):
+            return False
+        is_prose = text_of(first).startswith("# ") and len(row.cells) < len(self.header.filled)
+        if self.source.comment is not None or is_prose or not row.has_number:
+            return True
+        raise self.place.error(
+            f"the row that starts with {quoted(first)} could be data or a comment. "
+            'Set `comment: "#"` to leave such rows out, or `comment: ""` to read them.',
+            row.line,
+        )
+
+    def _is_total(self, row: Row) -> bool:
+        label = row.cells[0] or row.cells[row.start]
+        if self.source.totals == "keep" or not mentions_total(label):
+            return False
+        # "Total SA" with every column filled is a company.
+        is_full = len(row.filled) >= max(len(self.header.filled), 3)
+        return self.source.totals == "skip" or bool(_SUMMARY.fullmatch(text_of(label))) or not is_full
+
+    def _without_footer(self, rows: list[Row]) -> list[Row]:
+        width = len(self.header.filled)
+        end = len(rows)
+        while end and _could_be_note(rows[end - 1], width):
+            end -= 1
+        if not end or not rows[end - 1].has_number:  # among rows of text, only a marked note stands out
+            while rows and _FOOTNOTE.match(text_of(rows[-1].filled[0])) and _could_be_note(rows[-1], width):
+                rows = rows[:-1]
+            return rows
+        last = rows[end - 1]
+        for index in range(len(rows) - 1, end - 1, -1):
+            row = rows[index]
+            text = " ".join(map(text_of, row.filled))
+            is_detached = row.line - last.line > index - end + 1
+            is_under_numbers = is_number(last.at(row.start))
+            is_sentence = len(text.split()) > 2 or ": " in text
+            if is_under_numbers:
+                is_note = (is_sentence or is_detached) and not text[0].isdigit()
+            else:
+                is_note = is_sentence and (is_detached or ": " in text)
+            if not (is_note or _FOOTNOTE.match(text)):
+                return rows[: index + 1]
+        return rows[:end]
+
+    def _refuse_extra_cells(self, row: Row) -> None:
+        width = len(self.header.cells)
+        if len(row.cells) > width and (extra := Row(row.line, row.cells[width:]).filled):
+            raise self.place.error(
+                f"this row has {len(row.cells)} cells but the header has {width}, which leaves "
+                f"{quoted(extra[0])} over. Put quotes round a cell that holds the delimiter, "
+                "or set `delimiter` or `header_row` if the wrong one was taken.",
+                row.line,
+            )
+
+
+def _could_be_note(row: Row, width: int) -> bool:
+    first, count = row.filled[0], len(row.filled)
+    if not is_name(first):
+        return False
+    if _FOOTNOTE.match(text_of(first)):
+        return not row.has_number or (count < width and ":" in text_of(first))
+    return count == 1 or (count < width and all(map(is_name, row.filled)))
