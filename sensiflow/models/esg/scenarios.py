@@ -61,6 +61,7 @@ class Scenarios(ABC):
 
 class ScenarioSet(ABC):
     base_currency: str
+    currencies: list[str]
     horizon: int
     dependence: Dependence
 
@@ -71,6 +72,10 @@ class ScenarioSet(ABC):
     @abstractmethod
     def has(self, series: Series) -> bool:
         """Whether the set holds this very series, without interpolation."""
+
+    def terms(self, currency: str, real: bool = False) -> list[float] | None:
+        """The maturities at which the set has zero-coupon prices; None if it has them all."""
+        return None
 
     @abstractmethod
     def initial_discount(self, currency: str, times: ArrayLike, real: bool = False) -> Floats:

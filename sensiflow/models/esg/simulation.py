@@ -60,7 +60,7 @@ class SimulatedSet(ScenarioSet):
         seed: int,
     ) -> None:
         self.market, self.horizon, self.steps_per_year = market, horizon, steps_per_year
-        self.base_currency = market.base
+        self.base_currency, self.currencies = market.base, list(market.economies)
         self.draws = Draws(market, generator, count, horizon, seed)
         self.dependence = self.draws.dependence
 
