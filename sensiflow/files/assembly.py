@@ -12,7 +12,7 @@ from sensiflow.files.conversion import NumberReader
 from sensiflow.files.datatable import DataTable
 from sensiflow.files.header import find_header
 from sensiflow.files.headings import name_key
-from sensiflow.files.notes import RowFilter
+from sensiflow.files.notes import RowFilter, Totals
 from sensiflow.files.sheets import Sheet
 from sensiflow.files.source import TableSource
 from sensiflow.files.totals import check_totals
@@ -27,7 +27,7 @@ class Contents:
     columns: list[Column]
     lines: Ints
     last_row: Row | None
-    totals: list[Row]
+    totals: Totals
     delimiter: str | None
 
 

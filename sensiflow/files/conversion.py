@@ -11,7 +11,7 @@ import numpy as np
 
 from sensiflow.arrays import Floats
 from sensiflow.errors import InputError
-from sensiflow.files.cells import Cell, Percentage, defect, is_placeholder, quoted
+from sensiflow.files.cells import Cell, Percentage, defect, is_name, is_placeholder, quoted
 from sensiflow.files.columns import Column
 from sensiflow.files.delimited import ONE_COLUMN
 from sensiflow.files.headings import answers_to, name_key, split_unit
@@ -59,7 +59,9 @@ class NumberReader:
             try:
                 value = self._value(cell, numeral, mark, power) if numeral else _typed_value(cell, power)
             except InputError as error:
-                raise fail(index, error.message) from None
+                is_first_word = index == 0 and is_name(cell) and self.delimiter == ONE_COLUMN
+                hint = " If this is the header, set `header_row` to its line." if is_first_word else ""
+                raise fail(index, error.message + hint) from None
             if numeral and numeral.currency:
                 currency = currency or numeral.currency
                 if numeral.currency != currency:
@@ -87,13 +89,16 @@ class NumberReader:
             return seen
         if marks := column.proven_marks or self._file_marks:
             return next(iter(marks)) if len(marks) == 1 else ""
+        if seen != ".":
+            return ""
         if self.delimiter == ONE_COLUMN:  # 1.234 above 987 is how an Italian sheet saves whole amounts
             return "." if all("." in str(cell) for cell in column.cells()) else ""
         return "." if self.delimiter in (",", " ") else ""
 
     def _inferred_mark(self, column: Column, numerals: list[Numeral]) -> str:
         ambiguous = [numeral for numeral in numerals if numeral.is_ambiguous]
-        mark = self._mark_of(column, "") if ambiguous else ""
+        seen = "," if any(numeral.readings["."][1] for numeral in ambiguous) else "."
+        mark = self._mark_of(column, seen) if ambiguous else ""
         if not mark or self.source.thousands is not None:
             return ""
         # Reading a mark as a separator is a factor of 1000, so the column must not speak against it.

@@ -68,9 +68,9 @@ class DataTable:
         column = self._column(name)
         cells = column.cells()
         for index, cell in enumerate(cells):
-            if problem := defect(cell):
+            if (type(cell) is not str or cell[:1] == "#") and (problem := defect(cell)):
                 raise self._error_in(column, index, problem)
-        return [text_of(cell) for cell in cells]
+        return [cell if type(cell) is str else text_of(cell) for cell in cells]
 
     def error(self, row_index: int, column_name: str, message: str) -> InputError:
         """An error about one cell, for checks that only the caller can make."""

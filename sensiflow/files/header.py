@@ -1,7 +1,9 @@
 """Finding the row of column names below any titles."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise, takewhile
 
 from sensiflow.files.cells import Place, Row, is_name, is_number, text_of
 from sensiflow.files.headings import answers_to
@@ -9,6 +11,8 @@ from sensiflow.files.notes import is_marked_as_comment
 from sensiflow.files.source import TableSource
 
 SEARCHED_ROWS = 200
+
+_LIKE_A_VALUE = re.compile(r"[+-]?inf(?:inity)?|\W*\d(?!.*[^\W\d]{3}).*|.* \d+[.,]\d+", re.IGNORECASE)
 
 
 def find_header(
@@ -47,7 +51,7 @@ def count_names(row: Row, names: Sequence[str]) -> int:
 
 def _as_names(row: Row) -> Row:
     names = [text_of(cell) for cell in row.cells]
-    names[row.start] = names[row.start].removeprefix("# ")  # as NumPy writes a header
+    names[row.start] = re.sub(r"^#(?: +|(?=[a-z]))", "", names[row.start])  # as NumPy writes a header
     return Row(row.line, list(names))
 
 
@@ -66,8 +70,9 @@ def _usual_width(rows: list[Row]) -> int:
 def _by_names(rows: list[Row], width: int, required: Sequence[str], optional: Sequence[str]) -> Row | None:
     """The first row with the most known names. A title may hold one too, but is narrower than the data."""
 
-    def fit(row: Row) -> tuple[int, bool, int]:
-        return count_names(row, required), len(row.filled) >= width, count_names(row, optional)
+    def fit(row: Row) -> tuple[int, ...]:
+        is_wide, is_comment = len(row.filled) >= width, text_of(row.filled[0]).startswith("# ")
+        return count_names(row, required), is_wide, not is_comment, count_names(row, optional)
 
     # Optional names alone prove little: a cell of data can hold the same word.
     known = [row for row in rows if count_names(row, required)] if required else []
@@ -79,16 +84,34 @@ def _by_names(rows: list[Row], width: int, required: Sequence[str], optional: Se
 
 def _by_shape(rows: list[Row], content: list[Row], width: int) -> Row | None:
     if width == 1:
-        first = next((index for index, row in enumerate(content) if not is_name(row.filled[0])), None)
-        return content[0] if first is None else content[first - 1] if first else None
+        return _above_one_column(content)
     left = min(row.start for row in content if len(row.filled) >= width)
     # The corner above a column of labels is often empty.
     wide = [row for row in content if len(row.filled) + (row.start > left) >= width]
     header = next(row for index, row in enumerate(wide) if not _is_caption(row, wide[index + 1 :]))
-    if not all(map(is_number, header.filled)) or header.start > left:
-        return header
-    above = [row for row in rows if row.line < header.line]
-    return above[-1] if above and len(above[-1].filled) > 1 and not above[-1].has_number else None
+    above = next((row for row in reversed(rows) if row.line < header.line), None)
+    # A header that lacks a name, or that starts with "# ", is just above what is really the first row.
+    could_be_data = header.has_number and header.start == left
+    is_wide_enough = above is not None and len(above.filled) >= max(width - 1, 2)
+    if above and could_be_data and is_wide_enough and not above.has_number:
+        return above
+    return None if could_be_data and all(map(is_number, header.filled)) else header
+
+
+def _above_one_column(rows: list[Row]) -> Row | None:
+    """The last line of text before the numbers. A mistyped first value must not pass for it."""
+    texts = list(takewhile(lambda row: is_name(row.filled[0]), rows))
+    if len(texts) == len(rows):
+        return rows[0]
+    texts = list(takewhile(lambda row: not _LIKE_A_VALUE.fullmatch(text_of(row.filled[0])), texts))
+    for row, following in pairwise(texts):
+        if (
+            following.line == row.line + 1
+            and len(text_of(row.filled[0]).split()) == 1
+            and len(row.filled) == 1
+        ):
+            return row  # one word is a name sooner than a title
+    return texts[-1] if texts else None
 
 
 def _is_caption(row: Row, below: list[Row]) -> bool:

@@ -7,14 +7,18 @@ from functools import lru_cache
 from sensiflow.files.numerals import CURRENCY, UNIT_POWERS
 
 _POWERS = UNIT_POWERS | {"pct": -2, "percent": -2, "per cent": -2, "basis points": -4}
-_SCALED = "|".join(_POWERS)
+# In capitals, BP is a company and PB is French for profit sharing.
+_SCALED = r"%|‰|pct|per ?cent|basis points|(?-i:bps?)"
 # Units that leave a number as it is. "k€" and "months" are not among them, so such a header matches no name.
 _NEUTRAL = rf"{CURRENCY}|euros?|years?|yrs?|y|ans|années|anni|jahre|decimal|fraction"
 _IN = r"(?:(?:in|en)[ _])?"
+# "VaR 99.5%" and "shock 50 bp" name a level, and say nothing of the unit of the cells.
+_LEVEL = re.compile(rf"(?:(?:^|[\s_+-])\d+(?:[.,]\d+)?[\s_]*|\d)(?:{_SCALED})$", re.IGNORECASE)
 _UNIT_FORMS = [
     re.compile(form, re.IGNORECASE | re.DOTALL)
     for form in (
-        rf"(?P<name>.+?)\s*[(\[]\s*{_IN}(?P<unit>{_SCALED}|{_NEUTRAL})(?:\s*p\.?a\.?)?\s*[)\]]",
+        rf"(?P<name>.+?)\s*[(\[]\s*{_IN}(?P<unit>{_SCALED}|(?-i:pb)|{_NEUTRAL})\s*[)\]]",
+        r"(?P<name>.+?)\s*[(\[][^\d()\[\]]*(?P<unit>%)[^()\[\]]*[)\]]",
         rf"(?P<name>.+?)(?:[\s_,]+{_IN}|(?=[%‰]))(?P<unit>{_SCALED}|[€$£])",
         r"(?P<unit>%)\s*(?P<name>.+)",
     )
@@ -37,8 +41,10 @@ def _words(name: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def split_unit(header: str) -> tuple[str, int]:
     """A header without its unit, and the unit's power of ten: "PD (%)" gives "PD" and -2."""
+    if len(header) > 200 or _LEVEL.search(header):
+        return header, 0
     for form in _UNIT_FORMS:
-        if len(header) < 200 and (match := form.fullmatch(header)):
+        if match := form.fullmatch(header):
             return match["name"], _POWERS.get(match["unit"].lower(), 0)
     return header, 0
 

@@ -39,7 +39,9 @@ class _Batch:
     def cells(self, position: int) -> list[Cell]:
         if not self.arrays:
             return [row.at(position) for row in self.rows]
-        return [trimmed(text) if text else "" for text in self.arrays[position].to_pylist()]
+        coded = self.arrays[position].fill_null("").dictionary_encode()
+        texts = [trimmed(text) for text in coded.dictionary.to_pylist()]
+        return [texts[code] for code in coded.indices.to_numpy().tolist()]
 
     def plain(self, position: int, is_proven: bool) -> PlainNumbers | None:
         plain = _cast(self.arrays[position], is_proven) if self.arrays else None
@@ -108,8 +110,7 @@ class LargeCsv:
         if file_stamp(self._source.file) != self._stamp:
             raise self._place.error("this file changed while it was being read. Run again.")
         batches = self._batches(RowFilter(self._header, self._place, self._source))
-        shared: dict[Cell, Cell] = {}  # labels repeat, and one string for each saves most of the memory
-        cells = [shared.setdefault(cell, cell) for batch in batches for cell in batch.cells(position)]
+        cells = [cell for batch in batches for cell in batch.cells(position)]
         self._latest = position, cells
         return cells
 
@@ -173,9 +174,16 @@ class LargeCsv:
         filled = [position for position, texts in enumerate(arrays) if texts.null_count < len(texts)]
         if not filled or filled[-1] >= width or arrays[filled[0]].null_count:
             return None
-        labels = arrays[filled[0]]
-        doubtful = pc.unique(labels).to_pylist() if _bytes(labels).translate(None, PLAIN_CHARACTERS) else []
-        return None if any(row_filter.could_reject(trimmed(label)) for label in doubtful) else arrays
+        for position in filled:
+            if _bytes(arrays[position]).translate(None, PLAIN_CHARACTERS + b" ") or position == filled[0]:
+                labels = pc.unique(arrays[position].drop_null())
+                labels = labels.filter(pc.invert(pc.match_substring_regex(labels, "^[0-9][-+.,0-9eE]*$")))
+                if any(
+                    row_filter.needs_a_look(trimmed(each), position == filled[0])
+                    for each in labels.to_pylist()
+                ):
+                    return None
+        return arrays
 
 
 def _bytes(texts: pa.Array) -> bytes:

@@ -16,6 +16,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _MENTIONS_SUM = re.compile(rf"(?:{_SUM})[ :(].*|.* (?:{_SUM}|{_SUBTOTAL})", re.IGNORECASE)
+_MOST_WATCHED = 50
 _FOOTNOTE = re.compile(
     r"(?:sources?|fonte|quelle|not[ea]s?|remarques?|n\.?b\.?)\s*:|[*©†]|\(\d\) |-{3,}|={3,}"
     r"|\(?\d+ (?:rows?|records?|lignes?|righe)\b|end of |page \d"
@@ -28,11 +29,23 @@ def is_marked_as_comment(cell: Cell, source: TableSource) -> bool:
     mark = "#" if source.comment is None else source.comment
     if not mark or not isinstance(cell, str) or not cell.startswith(mark):
         return False
-    return not defect(cell) and (source.comment is not None or not re.fullmatch(r"#\d*", cell) or cell == "#")
+    is_identifier = source.comment is None and cell[1:].isdigit()  # such as #12
+    return not is_identifier and not defect(cell)
 
 
 def mentions_total(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell) or _MENTIONS_SUM.fullmatch(cell))
+    if not isinstance(cell, str) or not (cell[:1].isalpha() or cell[-1:].isalpha()):
+        return False
+    return bool(_SUMMARY.fullmatch(cell) or _MENTIONS_SUM.fullmatch(cell))
+
+
+@dataclass
+class Totals:
+    """Rows that have yet to be checked against the sums of the data."""
+
+    left_out: list[Row] = field(default_factory=list)
+    kept: list[Row] = field(default_factory=list)
+    """The first rows that mention a total, but are taken as data: "Total SA" is a company."""
 
 
 @dataclass
@@ -42,8 +55,7 @@ class RowFilter:
     header: Row
     place: Place
     source: TableSource
-    totals: list[Row] = field(default_factory=list)
-    """Rows set aside as totals, which have yet to be checked against the data."""
+    totals: Totals = field(default_factory=Totals)
 
     def data(self, rows: list[Row], is_last: bool = True) -> list[Row]:
         last = self.source.last_row
@@ -54,18 +66,26 @@ class RowFilter:
         kept = []
         for row in rows:
             if self._is_total(row):
-                self.totals.append(row)
-            else:
-                self._refuse_extra_cells(row)
-                kept.append(row)
+                self.totals.left_out.append(row)
+                continue
+            self._refuse_extra_cells(row)
+            kept.append(row)
+            if self._watches_totals and any(map(mentions_total, row.cells)):
+                self.totals.kept.append(row)
         return kept
 
-    def could_reject(self, first_cell: str) -> bool:
-        """Whether a row of the right width that starts with this cell needs a closer look."""
-        return not first_cell or is_marked_as_comment(first_cell, self.source) or mentions_total(first_cell)
+    def needs_a_look(self, cell: str, is_first: bool) -> bool:
+        """Whether a row of the right width with this cell could be anything but data."""
+        if is_first and (not cell or is_marked_as_comment(cell, self.source)):
+            return True
+        return self.source.totals != "keep" and (is_first or self._watches_totals) and mentions_total(cell)
+
+    @property
+    def _watches_totals(self) -> bool:
+        return self.source.totals != "keep" and len(self.totals.kept) < _MOST_WATCHED
 
     def _is_comment(self, row: Row) -> bool:
-        first = row.cells[0] or row.cells[row.start]
+        first = row.cells[row.start]
         if not is_marked_as_comment(first, self.source):
             return False
         is_prose = text_of(first).startswith("# ") and len(row.cells) < len(self.header.filled)
@@ -78,12 +98,10 @@ class RowFilter:
         )
 
     def _is_total(self, row: Row) -> bool:
-        label = row.cells[0] or row.cells[row.start]
+        label = row.cells[row.start]
         if self.source.totals == "keep" or not mentions_total(label):
             return False
-        # "Total SA" with every column filled is a company.
-        is_full = len(row.filled) >= max(len(self.header.filled), 3)
-        return self.source.totals == "skip" or bool(_SUMMARY.fullmatch(text_of(label))) or not is_full
+        return bool(_SUMMARY.fullmatch(text_of(label))) or len(row.filled) < len(self.header.filled)
 
     def _without_footer(self, rows: list[Row]) -> list[Row]:
         width = len(self.header.filled)

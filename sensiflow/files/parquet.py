@@ -32,9 +32,14 @@ class ParquetTable:
         place = Place(self._path, has_lines=False)
         header = Row(0, ["" if name.startswith("__index_level_") else trimmed(name) for name in self.names])
         self._length = min(self._length, source.last_row or self._length)
-        row_filter, last = RowFilter(header, place, source), self._last_row()
+        row_filter, last = (
+            RowFilter(header, place, source.model_copy(update={"comment": ""})),
+            self._last_row(),
+        )
         # A table converted from a sheet may have brought its total along.
-        if last and last.filled and not row_filter.data([last], is_last=False) and row_filter.totals:
+        if last and last.filled:
+            row_filter.data([last], is_last=False)
+        if row_filter.totals.left_out:
             self._length -= 1
             last = self._last_row()
         columns = [
