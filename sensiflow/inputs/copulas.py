@@ -18,6 +18,11 @@ _TINY = 1e-300
 
 def kept_precision(correlation: Floats, kept: Bools) -> Floats:
     """(s, m, m): the inverse of R restricted to each kept set, and zero elsewhere."""
+    if len(kept) > 3 and (kept[1:] >= kept[:-1]).all():
+        # The growing sets of a permutation share one Cholesky factor.
+        order = np.argsort(-kept.sum(axis=0), kind="stable")
+        whitening = np.linalg.inv(np.linalg.cholesky(correlation[np.ix_(order, order)]))[:, np.argsort(order)]
+        return (whitening.T * kept[:, None, order]) @ whitening * (kept[:, :, None] & kept[:, None, :])
     both = kept[:, :, None] & kept[:, None, :]
     return np.linalg.inv(np.where(both, correlation, np.eye(len(correlation)))) * both
 

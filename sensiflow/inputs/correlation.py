@@ -39,7 +39,11 @@ def least_eigenvalue(matrix: Floats) -> float:
 
 
 def require_positive_definite(
-    names: Sequence[str], matrix: Floats, remedy: str = "", floor: float = SMALLEST_EIGENVALUE
+    names: Sequence[str],
+    matrix: Floats,
+    remedy: str = "",
+    floor: float = SMALLEST_EIGENVALUE,
+    unlisted: str = "counts as 0",
 ) -> None:
     """Refuse an eigenvalue under `floor`, naming a set of variables from which none can be spared."""
     if least_eigenvalue(matrix) >= floor:
@@ -55,7 +59,7 @@ def require_positive_definite(
     )
     raise InputError(
         f"the matrix is not positive definite: the correlations among {listing(names[i] for i in involved)} "
-        f"{cause} (smallest eigenvalue {eigenvalue:.3g}; a pair that is not listed counts as 0). "
+        f"{cause} (smallest eigenvalue {eigenvalue:.3g}; a pair that is not listed {unlisted}). "
         f"Bring them closer to 0 or give the missing pairs{remedy}."
     )
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import field_validator
 
-from sensiflow.arrays import Floats
+from sensiflow.arrays import Floats, Ints
 from sensiflow.errors import InputError, listing, suggest
 from sensiflow.files.table import TableSource, read_table
 from sensiflow.inputs.marginal import Marginal
@@ -28,9 +28,12 @@ class Discrete(Marginal):
     def _window(self) -> tuple[float, float]:
         return 0.0, 1.0
 
+    def cell(self, u: Floats) -> Ints:
+        """The position in the support of each uniform's value."""
+        return np.searchsorted(np.cumsum(self.support[1])[:-1], u, side="right")
+
     def _quantile(self, u: Floats) -> Floats:
-        values, probabilities = self.support
-        return values[np.searchsorted(np.cumsum(probabilities)[:-1], u, side="right")]
+        return self.support[0][self.cell(u)]
 
     def _cdf(self, x: float) -> float:
         values, probabilities = self.support

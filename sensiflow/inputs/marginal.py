@@ -34,7 +34,7 @@ class Truncation(Spec):
 
 
 @cache
-def _score_quadrature() -> tuple[Floats, Floats]:
+def score_quadrature() -> tuple[Floats, Floats]:
     """A fine trapezoid rule for the standard normal law; in scores, every quantile function is tame."""
     scores = np.linspace(-8, 8, 4001)
     weights = np.exp(-(scores**2) / 2)
@@ -102,7 +102,7 @@ class Marginal(Spec):
         plain = self._moments()
         if self.truncate is None:
             return plain
-        scores, weights = _score_quadrature()
+        scores, weights = score_quadrature()
         values = self.from_score(scores)
         mean = float(weights @ values)
         found = mean, float(np.sqrt(weights @ (values - mean) ** 2))

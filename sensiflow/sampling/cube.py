@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from sensiflow.arrays import Floats
-from sensiflow.sampling.sobol import scrambled_sobol
+from sensiflow.sampling.sobol import scrambled_digits, scrambled_sobol, to_unit
 
 Generator = Literal["sobol", "lhs", "random", "faure", "torus"]
 
@@ -26,3 +26,21 @@ def unit_points(generator: Generator, dimension: int, count: int, rng: np.random
     from sensiflow.sampling.sequences import randomised_points
 
     return randomised_points(generator, dimension, count, rng)
+
+
+def independent_copies(
+    generator: Generator, dimension: int, count: int, copies: range, rng: np.random.Generator
+) -> Floats:
+    """(dimension, len(copies), count): the numbered ones of many uncorrelated randomisations of a point set."""
+
+    def uniforms(size: int) -> Floats:
+        rng.bit_generator.advance(copies.start * dimension * size)  # type: ignore[attr-defined]
+        return rng.random((len(copies), dimension, size)).transpose(1, 0, 2)
+
+    if generator == "random":
+        return np.maximum(uniforms(count), 2.0**-54)
+    if generator == "sobol":
+        digits = scrambled_digits(dimension, count, rng)
+        return to_unit(digits[:, None] ^ (uniforms(1) * 2.0**32).astype(np.uint32))
+    points = unit_points(generator, dimension, count, rng)
+    return np.maximum((points[:, None] + uniforms(1)) % 1, 2.0**-54)

@@ -1,0 +1,156 @@
+"""The two halves of an estimator: it lays out points, and it turns outputs into estimates."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from pydantic import Field
+
+from sensiflow.arrays import Bools, Floats
+from sensiflow.errors import InputError
+from sensiflow.estimators.intervals import Bootstrap
+from sensiflow.inputs.law import InputLaw
+from sensiflow.inputs.observations import Observations
+from sensiflow.results.findings import Findings
+from sensiflow.sampling.cube import Generator, unit_points
+from sensiflow.sampling.streams import stream
+from sensiflow.spec import Spec
+
+Outputs = Mapping[str, Floats]
+"""Each output's values (blocks, rows, width). They are finite and not constant."""
+
+_NUMBERS_IN_A_SLICE = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """All that an estimator knows of the study."""
+
+    label: str
+    """The `estimator` column of its indices."""
+    law: InputLaw
+    groups: Mapping[str, list[int]]
+    """What gets an index: the named groups and, each alone, the inputs outside them."""
+    base: Floats
+    """The base case (d,), at which the model's own figures are reported."""
+    seed: int
+    generator: Generator
+    bootstrap: Bootstrap
+    stochastic: bool = False
+    """Whether the model has simulation noise of its own."""
+
+    @cached_property
+    def membership(self) -> Bools:
+        """(groups, d): which inputs each group holds."""
+        table = np.zeros((len(self.groups), len(self.law.names)), dtype=bool)
+        for row, members in enumerate(self.groups.values()):
+            table[row, members] = True
+        return table
+
+    def stream(self, *keys: str | int) -> np.random.Generator:
+        return stream(self.seed, "estimator", self.label, *keys)
+
+    def unit_points(self, dimension: int, count: int, *keys: str | int) -> Floats:
+        """One randomisation (dimension, count) of the study's generator."""
+        return unit_points(self.generator, dimension, count, self.stream(*keys))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(ABC):
+    """A design of `blocks` (such as randomisations) by `rows` (base points) by `width` points.
+
+    Where the estimator takes a `tolerance`, a plan with more rows must begin with the same rows.
+    """
+
+    setting: Setting
+    blocks: int
+    rows: int
+    width: int
+
+    @property
+    def evaluations(self) -> int:
+        return self.blocks * self.rows * self.width
+
+    def slices(self, start: int = 0) -> Iterator[range]:
+        """The rows from `start` on, in pieces small enough to lay out at once."""
+        step = max(1, _NUMBERS_IN_A_SLICE // (self.width * len(self.setting.law.names)))
+        return (range(first, min(first + step, self.rows)) for first in range(start, self.rows, step))
+
+    @abstractmethod
+    def points(self, block: int, rows: range) -> Floats:
+        """Input values (d, len(rows) * width), row by row. A `choice` is the position of its option."""
+
+    def resolved(self) -> dict[str, object]:
+        """The estimator's keys whose defaults depend on the study, for the run's config.yaml."""
+        return {}
+
+    def repetition(self, block: int) -> int:
+        """Which of a stochastic model's independent sets of draws this block uses."""
+        return 0
+
+    @abstractmethod
+    def estimate(self, outputs: Outputs) -> Findings: ...
+
+
+@dataclass(frozen=True, eq=False)
+class GivenData:
+    """What an estimator knows of a study whose sample already exists."""
+
+    label: str
+    observations: Observations
+    groups: Mapping[str, list[int]]
+    seed: int
+    bootstrap: Bootstrap
+
+    def stream(self, *keys: str | int) -> np.random.Generator:
+        return stream(self.seed, "estimator", self.label, *keys)
+
+
+class Estimator(Spec):
+    method: str
+    """Which estimator to use."""
+    name: str | None = Field(default=None, min_length=1)
+    """Its label in the results; the method by default, numbered if it is used twice."""
+
+    @abstractmethod
+    def plan(self, setting: Setting) -> Plan:
+        """Size the design at little cost; raise `InputError` if the method does not suit the study."""
+
+    def plan_given(self, data: GivenData) -> Callable[[], Findings]:
+        """For a sample that already exists: check at little cost, and return the analysis to be run."""
+        raise InputError(
+            f"{self.method} chooses its own points, so it cannot use an existing sample. Use sobol or shapley.",
+            key=("method",),
+        )
+
+
+class SamplingEstimator(Estimator):
+    """An estimator whose base points come in independent randomisations."""
+
+    samples: int | None = Field(default=None, ge=4, le=2**30)
+    """Base points over all randomisations; a power of two suits Sobol' points best."""
+    randomisations: int | None = Field(default=None, ge=1, le=1024)
+    """Independent parts of the sample, from which intervals come; about 16 by default."""
+    tolerance: float | None = Field(default=None, gt=0)
+    """Double the sample until no index's interval is wider than this."""
+    max_evaluations: int = Field(default=10_000_000, ge=1)
+    """The budget at which `tolerance` gives up, with a warning."""
+
+    def split(self, setting: Setting, default_samples: int) -> tuple[int, int]:
+        """Randomisations and the base points in each; the sample is rounded up if it does not divide."""
+        samples = self.samples or default_samples
+        if self.tolerance and setting.generator not in ("sobol", "random"):
+            raise InputError(
+                f"a sample from '{setting.generator}' cannot be extended. Use the sobol or random generator.",
+                key=("tolerance",),
+            )
+        even = [count for count in (16, 10, 12, 15, 14, 13, 11, 20, 18, 17, 19, 9, 8) if samples % count == 0]
+        count = self.randomisations or (even[0] if even else min(16, samples))
+        if count < 4 and setting.bootstrap.method != "rows":
+            raise InputError(
+                "intervals need at least 4 randomisations. Raise it, or set `bootstrap: {method: rows}`.",
+                key=("randomisations",),
+            )
+        return count, -(-samples // count)

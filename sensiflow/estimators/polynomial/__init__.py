@@ -1,0 +1,1 @@
+"""Sparse polynomial surrogates whose conditional variances are known exactly."""
