@@ -14,6 +14,7 @@ from typing import Annotated, Any
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     SerializerFunctionWrapHandler,
     model_serializer,
@@ -127,3 +128,11 @@ def find_file(path: Path | str) -> Path:
 
 DataFile = Annotated[Path, AfterValidator(find_file)]
 """A file to read. After validation it is absolute, exists, and is listed in the run's manifest."""
+
+
+def _number_as_text(value: Any) -> Any:
+    return str(value) if type(value) in (int, float) else value
+
+
+Text = Annotated[str, BeforeValidator(_number_as_text)]
+"""A name, which YAML may have read as a number."""

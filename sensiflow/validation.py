@@ -1,6 +1,7 @@
 """Pydantic's complaints, turned into one error with a key and a remedy."""
 
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -16,6 +17,15 @@ def validate(spec: type[M], data: Any) -> M:
         return spec.model_validate(data)
     except ValidationError as failure:
         raise _most_telling(failure.errors(include_url=False), data) from None
+
+
+def finite_number(value: Any) -> float:
+    """A number in a part of a config that no spec describes."""
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= sys.float_info.max:
+        raise InputError(
+            _message({"type": "float_type", "input": value, "msg": "Input should be a finite number"})
+        )
+    return float(value)
 
 
 def _most_telling(complaints: Sequence[Mapping[str, Any]], data: Any) -> InputError:
@@ -62,7 +72,8 @@ def _message(complaint: Mapping[str, Any]) -> str:
     if kind == "missing":
         return "this is required. Add it."
     if kind == "literal_error":
-        return f"{shown} is not allowed. {suggest(found, re.split(', | or ', details['expected'].replace(chr(39), '')))}"
+        allowed = re.split(", | or ", details["expected"].replace("'", ""))
+        return f"{shown} is not allowed. {suggest(found, allowed)}"
     if kind == "union_tag_invalid":
         known = details["expected_tags"].replace("'", "").split(", ")
         return f"unknown {details['discriminator']} '{details['tag']}'. {suggest(details['tag'], known)}"

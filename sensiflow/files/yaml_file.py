@@ -1,5 +1,6 @@
 """Specs from YAML files."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -26,7 +27,7 @@ def read_yaml(path: Path) -> Document:
     if not isinstance(document.data, dict):
         found = "is empty" if document.data is None else "does not consist of `key: value` lines"
         raise InputError(f"the file {found}. `sensiflow init` writes a config to start from.", file=path)
-    return document
+    return replace(document, sha256=hashlib.sha256(path.read_bytes()).hexdigest())
 
 
 def load_spec(path: Path, spec: type[S]) -> S:

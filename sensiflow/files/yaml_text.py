@@ -31,6 +31,7 @@ class Document:
     data: Any
     file: Path | None = None
     lines: dict[Key, int] = field(default_factory=dict)
+    sha256: str | None = None
 
     def place(self, error: InputError) -> InputError:
         """Give a config error this file and the line of its key, or of the nearest key above it."""

@@ -1,11 +1,14 @@
 """What the study needs from a model."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from sensiflow.arrays import Floats
+from sensiflow.inputs.observations import Observations
 from sensiflow.results.findings import Findings, Metric
 from sensiflow.spec import Spec
 
@@ -40,6 +43,9 @@ class Model(Spec):
     vectorise, the study validates a copy of the spec and calls `evaluate` on it.
     """
 
+    instant: ClassVar[bool] = False
+    """Whether a chunk takes less time to evaluate than to send to a worker."""
+
     @abstractmethod
     def figures(self) -> list[str]:
         """The names that `outputs` may choose from."""
@@ -70,8 +76,16 @@ class Model(Spec):
         """Whether `evaluate` takes this numeric parameter as a column."""
         return False
 
-    def lower_bound(self, path: str) -> float | None:
-        """The least meaningful value of a vectorised parameter; draws below it are reported."""
+    def bounds(self, path: str) -> tuple[float, float]:
+        """The meaningful range of a vectorised parameter; the share of draws outside it is reported."""
+        return -math.inf, math.inf
+
+    def uses(self, path: str) -> bool:
+        """False for a parameter that is known to have no effect."""
+        return True
+
+    def observations(self, outputs: Sequence[str] | None) -> Observations | None:
+        """For a model that is only a sample of inputs and outputs: that sample."""
         return None
 
     def is_stochastic(self) -> bool:
@@ -80,4 +94,4 @@ class Model(Spec):
 
     def chunk_size(self) -> int:
         """Points in one unit of work for a worker or a checkpoint."""
-        return 4
+        return 2**16 if self.instant else 4

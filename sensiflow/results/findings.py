@@ -43,6 +43,13 @@ class Table:
     name: str
     columns: Mapping[str, Sequence[Any] | NDArray[Any]]
 
+    @classmethod
+    def of_rows(cls, name: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> "Table":
+        return cls(name, {title: [row[i] for row in rows] for i, title in enumerate(header)})
+
+    def rows(self) -> list[tuple[Any, ...]]:
+        return list(zip(*self.columns.values(), strict=True))
+
 
 @dataclass(frozen=True)
 class Section:

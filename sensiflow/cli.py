@@ -1,0 +1,233 @@
+"""The command line. Each command imports what it needs, so that --help starts at once."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sensiflow.errors import SensiflowError
+from sensiflow.version import __version__
+
+if TYPE_CHECKING:
+    from sensiflow.config.prepare import Study
+    from sensiflow.results.outcome import Results
+
+app = typer.Typer(
+    help="Which assumptions drive this figure, and how much of it is simulation noise?",
+    epilog="Exit status: 0 done, 1 a check or comparison failed, 2 invalid command, config or data, "
+    "3 the model or the machine failed.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The study's YAML file.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A new folder for the results, in place of runs/NAME/TIME.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a config value: model.scenarios=5000."),
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Use this seed.")]
+Date = Annotated[
+    str | None, typer.Option(metavar="YYYY-MM-DD", help="The reporting date, for {date} in file paths.")
+]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print nothing on success.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sensiflow {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _load(
+    config: Path,
+    assignments: list[str] | None,
+    date: str | None,
+    seed: int | None = None,
+    workers: int | None = None,
+) -> "Study":
+    from sensiflow.config.overrides import parse_assignment
+    from sensiflow.runner import load
+
+    overrides = dict(map(parse_assignment, assignments or [])) | ({"date": date} if date else {})
+    return load(config, overrides, seed, workers)
+
+
+def _conclude(study: "Study", results: "Results", quiet: bool) -> None:
+    from sensiflow.report import terminal
+    from sensiflow.runner import require_matched_checks
+
+    if not quiet:
+        terminal.show_results(results, study.outputs)
+    for verdict in results.checks:
+        if verdict.status == "failed":
+            terminal.say(f"check failed: {verdict.message}", "red", errors=True)
+    require_matched_checks(study, results)
+    if results.status != "ok":
+        if quiet:
+            terminal.say(f"Results: {results.directory}", errors=True)
+        raise typer.Exit(1)
+
+
+@app.command()
+def run(
+    config: Config,
+    out: Out = None,
+    assignments: Assignments = None,
+    seed: Seed = None,
+    date: Date = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local worker processes; one a core by default.")
+    ] = None,
+    quiet: Quiet = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from a stopped run's finished chunks.")
+    ] = False,
+) -> None:
+    """Run a study and write its results and report."""
+    from sensiflow.report.terminal import progress_bar
+    from sensiflow.results.directory import Destination
+    from sensiflow.runner import execute
+
+    study = _load(config, assignments, date, seed, workers)
+    destination = Destination.at(out) if out else Destination.under_runs(study.name)
+    with progress_bar(quiet) as progress:
+        results = execute(study, destination, resume=resume, progress=progress)
+    _conclude(study, results, quiet)
+
+
+@app.command()
+def validate(config: Config, assignments: Assignments = None, date: Date = None) -> None:
+    """Check a config and its files, and count the evaluations."""
+    from sensiflow.config.record import changed_data, data_hashes
+    from sensiflow.report import terminal
+
+    study = _load(config, assignments, date)
+    terminal.say(
+        f"{config} is valid. It needs {study.all_evaluations:,} model evaluation{'s' * (study.all_evaluations != 1)}."
+    )
+    for estimator, plan in study.plans:
+        growth = ", doubled until the tolerance is met" if getattr(estimator, "tolerance", None) else ""
+        terminal.say(f"  {plan.setting.label}: {plan.evaluations:,}{growth}")
+    if study.variants:
+        terminal.say(
+            f"  replicate: {len(study.variants)} variant(s) by {len(study.seeds)} seed(s), after the study itself"
+        )
+    terminal.show_warnings(study.warnings + changed_data(study, data_hashes(study)))
+
+
+@app.command()
+def compare(
+    baseline: Annotated[Path, typer.Argument(metavar="BASELINE", help="The run directory to compare with.")],
+    other: Annotated[Path, typer.Argument(metavar="RUN", help="The run directory to judge.")],
+    rtol: Annotated[
+        float, typer.Option(min=0, help="Allowed change, as a share of the baseline's value.")
+    ] = 1e-6,
+    atol: Annotated[float, typer.Option(min=0, help="Allowed change, as an amount.")] = 1e-9,
+    intervals: Annotated[
+        bool, typer.Option(help="Also allow the noise that the runs' intervals show.")
+    ] = True,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Judge only these figures; * is a wildcard.")
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Show what changed between two runs, and fail if a figure moved."""
+    from sensiflow.report.terminal import show_comparison
+    from sensiflow.results import compare as comparing
+    from sensiflow.results.stored import open_run
+
+    comparison = comparing.compare(
+        open_run(baseline), open_run(other), comparing.Tolerance(rtol, atol, intervals, only or ())
+    )
+    if not (quiet and comparison.passed):
+        show_comparison(comparison)
+    raise typer.Exit(0 if comparison.passed else 1)
+
+
+@app.command()
+def calibrate(
+    config: Config,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The market file to write.")] = None,
+) -> None:
+    """Fit a market's rate models to swaption quotes."""
+    from sensiflow.models.esg.calibration.command import calibrate as fit
+    from sensiflow.report.terminal import show_findings
+
+    show_findings(fit(config, out))
+
+
+@app.command()
+def init(
+    example: Annotated[
+        str, typer.Argument(metavar="[EXAMPLE]", help="Which example; see --list.")
+    ] = "scr_dependent",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(),
+    show: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+) -> None:
+    """Write a commented config to start from, with its data."""
+    from sensiflow import examples
+
+    if show:
+        for name, summary in examples.summaries().items():
+            print(f"{name:24} {summary}")
+        return
+    written = examples.copy_example(example, out)
+    print(f"Wrote {', '.join(map(str, written))}\nNext: sensiflow {examples.first_command(written[0])}")
+
+
+@app.command()
+def schema() -> None:
+    """Print the config's JSON Schema, for editors."""
+    import json
+
+    from sensiflow.config.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=1))
+
+
+def _fail(error: BaseException, message: str, status: int) -> None:
+    text = "\n".join([f"error: {message}", *getattr(error, "__notes__", [])])
+    print("".join(c if c.isprintable() or c == "\n" else " " for c in text), file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # workers fill the cores
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # cron's locale may be plain ASCII
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="sensiflow")
+    except SensiflowError as error:
+        _fail(error, str(error), error.exit_status)
+    except MemoryError as error:
+        _fail(
+            error, "the machine ran out of memory. Lower `samples` or `scenarios`, or use fewer --workers.", 3
+        )
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(error, f"{place}{error.strerror or error}. Check the disk's free space and the permissions.", 3)
+    except Exception as error:
+        # Python's own exit status for a crash is 1, which here would mean a failed check.
+        sys.excepthook(type(error), error, error.__traceback__)
+        _fail(error, "sensiflow itself failed. Please report this with the lines above.", 3)

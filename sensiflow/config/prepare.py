@@ -1,0 +1,216 @@
+"""From a config to a study that is known to be runnable. No design is laid out yet."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sensiflow.config.binding import BoundModel, bind, replaced_sections
+from sensiflow.config.source import Source
+from sensiflow.config.study_spec import Paths, StudySpec
+from sensiflow.errors import InputError, suggest, under
+from sensiflow.estimators import ESTIMATORS
+from sensiflow.estimators.base import Estimator, GivenData, Plan, Setting
+from sensiflow.inputs.discrete import Choice
+from sensiflow.inputs.observations import Observations
+from sensiflow.results.findings import Findings
+from sensiflow.spec import Location, located
+from sensiflow.validation import validate
+
+MAX_OUTPUT_VALUES = 200_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    source: Source
+    spec: StudySpec
+    """The config with its name, outputs and estimators filled in."""
+    bound: BoundModel
+    outputs: list[str]
+    warnings: list[str]
+    plans: list[tuple[Estimator, Plan]] = field(default_factory=list)
+    analyses: dict[str, Callable[[], Findings]] = field(default_factory=dict)
+    """In place of plans, for a sample that already exists."""
+    groups: Mapping[str, list[int]] = field(default_factory=dict)
+    variants: dict[str, "Study"] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.spec.name or self.source.name
+
+    @property
+    def dependent(self) -> bool:
+        """Whether some of the inputs or groups that get an index depend on each other."""
+        settings = [plan.setting for _, plan in self.plans[:1]]
+        return any(not setting.law.separates(group) for setting in settings for group in setting.membership)
+
+    @property
+    def evaluations(self) -> int:
+        """Model evaluations for one seed and one variant, before any doubling."""
+        return sum(plan.evaluations for _, plan in self.plans) if self.plans or self.analyses else 1
+
+    @property
+    def seeds(self) -> list[int]:
+        return self.spec.replicate.seed_list(self.spec.seed) if self.spec.replicate else []
+
+    @property
+    def all_evaluations(self) -> int:
+        return self.evaluations + len(self.seeds) * sum(study.evaluations for study in self.variants.values())
+
+
+def prepare(source: Source) -> Study:
+    with source.placing_errors():
+        data = source.document.data
+        paths = validate(Paths, {key: data[key] for key in Paths.model_fields if key in data})
+        location = Location((source.directory / (paths.directory or "")).resolve(), paths.date)
+        with located(location):
+            study = _prepare(source, validate(StudySpec, data), location)
+        if study.spec.replicate:
+            for name, changes in study.spec.replicate.changes().items():
+                variant = study.variants[name] = _variant(source, name, changes)
+                location.files.update(variant.bound.location.files)
+        for number, check in enumerate(study.spec.checks):
+            with under("checks", number):
+                check.require_known(_vocabulary(study))
+    return study
+
+
+def _variant(source: Source, name: str, changes: Mapping[str, Any]) -> Study:
+    with under("replicate", "variants", name):
+        for path in changes:
+            if path.partition(".")[0] in ("replicate", "seed", "checks", "execution"):
+                raise InputError("a variant cannot change this section. Remove the key.", key=(path,))
+        changed = source.changing({**changes, "replicate": None, "checks": None}, f"variant '{name}'")
+    try:
+        return prepare(changed)
+    except InputError as error:
+        if "variant" not in str(error.file):
+            error.message += f" (This is in the replicate variant '{name}'.)"
+        elif source.document.file:
+            error.line = source.document.place(InputError("", key=("replicate", "variants", name))).line
+        raise
+
+
+def _vocabulary(study: Study) -> dict[str, list[str]]:
+    """What a check may name."""
+    studies = [study, *study.variants.values()]
+    return {
+        "input": [name for each in studies for name in each.groups],
+        "output": [name for each in studies for name in each.outputs],
+        "estimator": [name for each in studies for name in _labels(each.spec.estimators or [])],
+        "variant": list(study.variants),
+    }
+
+
+def _prepare(source: Source, spec: StudySpec, location: Location) -> Study:
+    bound = bind(spec.model, spec.inputs, location)
+    with under("model"):
+        warnings = bound.model.check()
+        observations = bound.model.observations(spec.outputs)
+    outputs = list(observations.outputs) if observations else _outputs(spec, bound)
+    names = observations.names if observations else list(spec.inputs)
+    if spec.estimators and not names:
+        raise InputError("estimators need `inputs`. Add some, or remove this section.", key=("estimators",))
+    with under("dependence"):
+        law = spec.dependence.law(spec.inputs, warnings)
+    warnings += bound.check_ranges() + replaced_sections(spec.model, bound)
+    estimators = (
+        spec.estimators
+        if spec.estimators is not None or not names
+        else _default_estimators(spec, law.independent)
+    )
+    spec = spec.model_copy(
+        update={"name": spec.name or source.name, "outputs": outputs, "estimators": estimators}
+    )
+    study = Study(source, spec, bound, outputs, warnings, groups=_groups(spec.groups, names))
+    for number, (label, estimator) in enumerate(_labels(estimators or []).items()):
+        with under("estimators", number):
+            if observations:
+                study.analyses[label] = estimator.plan_given(_given(study, label, observations))
+                continue
+            setting = Setting(
+                label,
+                law,
+                study.groups,
+                bound.base,
+                spec.seed,
+                spec.sampling.generator,
+                spec.bootstrap,
+                bound.model.is_stochastic(),
+            )
+            study.plans.append((estimator, _within_limits(estimator.plan(setting), len(outputs))))
+    return study
+
+
+def _given(study: Study, label: str, observations: Observations) -> GivenData:
+    return GivenData(label, observations, study.groups, study.spec.seed, study.spec.bootstrap)
+
+
+def _within_limits(plan: Plan, outputs: int) -> Plan:
+    if (
+        plan.evaluations * outputs > MAX_OUTPUT_VALUES
+        or plan.width * len(plan.setting.law.names) > 50_000_000
+    ):
+        raise InputError(
+            f"this needs {plan.evaluations:,} evaluations of {outputs} output(s), and the limit is "
+            f"{MAX_OUTPUT_VALUES:,} values. Lower `samples` (a `tolerance` stops as soon as the intervals are "
+            "narrow enough), name fewer `outputs`, use the default `scheme`, or join inputs in `groups`."
+        )
+    return plan
+
+
+def _outputs(spec: StudySpec, bound: BoundModel) -> list[str]:
+    with under("model"):
+        if spec.outputs is None:
+            return bound.model.headline()
+        known = bound.model.figures()
+    for number, name in enumerate(spec.outputs):
+        if name not in known:
+            raise InputError(
+                f"the model has no figure '{name}'. {suggest(name, known)}", key=("outputs", number)
+            )
+    return list(dict.fromkeys(spec.outputs))
+
+
+def _default_estimators(spec: StudySpec, independent: bool) -> list[Estimator]:
+    discrete = bool(spec.inputs) and all(isinstance(marginal, Choice) for marginal in spec.inputs.values())
+    methods = ["factorial"] if discrete and independent else ["sobol", "shapley"]
+    return [ESTIMATORS.load(method)(method=method) for method in methods]
+
+
+def _labels(estimators: Sequence[Estimator]) -> dict[str, Estimator]:
+    labelled: dict[str, Estimator] = {}
+    for number, estimator in enumerate(estimators):
+        label = estimator.name or estimator.method
+        if label in labelled and estimator.name:
+            raise InputError(
+                "another estimator has this name. Choose another.", key=("estimators", number, "name")
+            )
+        copies = 1
+        while label in labelled:
+            copies += 1
+            label = f"{estimator.method}-{copies}"
+        labelled[label] = estimator
+    return labelled
+
+
+def _groups(groups: Mapping[str, list[str]], names: Sequence[str]) -> dict[str, list[int]]:
+    """Every input's group, or its own name, in the order of the inputs."""
+    owner: dict[str, str] = {}
+    for group, members in groups.items():
+        with under("groups", group):
+            if not members:
+                raise InputError("a group needs at least one input. List some, or remove it.")
+            if group in names and group not in members:
+                raise InputError("an input outside the group has this name. Rename the group.")
+            for member in members:
+                if member not in names:
+                    raise InputError(f"unknown input '{member}'. {suggest(member, names)}")
+                if member in owner:
+                    raise InputError(
+                        f"'{member}' is already in group '{owner[member]}'. Keep it in one group."
+                    )
+                owner[member] = group
+    result: dict[str, list[int]] = {}
+    for position, name in enumerate(names):
+        result.setdefault(owner.get(name, name), []).append(position)
+    return result

@@ -1,0 +1,64 @@
+"""The config that reproduces a run, and the data that it rests on."""
+
+import datetime
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sensiflow.config.overrides import with_values
+from sensiflow.config.prepare import Study
+from sensiflow.inputs.discrete import Choice
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _relative(path: Path, start: Path) -> str:
+    """A path from `start` if the two share more than the root, so that a project can be moved as a whole."""
+    shared = path.anchor == start.anchor and Path(os.path.commonpath([path, start])) != Path(path.anchor)
+    return Path(os.path.relpath(path, start)).as_posix() if shared else path.as_posix()
+
+
+def data_hashes(study: Study) -> dict[str, str]:
+    """SHA-256 of each file that the study reads, by its path from the config's folder."""
+    location = study.bound.location
+    return {_relative(path, location.directory): sha256(path) for path in sorted(location.files)}
+
+
+def changed_data(study: Study, hashes: Mapping[str, str]) -> list[str]:
+    """A warning for each data file that differs from what the config recorded."""
+    return [
+        f"The data file {name} has changed since this config was written, so the results may differ from that run's."
+        for name, digest in study.spec.data_sha256.items()
+        if hashes.get(name, digest) != digest
+    ]
+
+
+def full_config(study: Study, hashes: Mapping[str, str], saved_in: Path | None = None) -> dict[str, Any]:
+    """The config with every default filled in, as plain data, to be saved in the folder `saved_in`."""
+    start = study.bound.location.directory
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        if isinstance(value, Path):
+            return _relative(value, start)
+        return value.isoformat() if isinstance(value, datetime.date) else value
+
+    data = study.spec.model_dump(exclude={"directory"}) | {"data_sha256": dict(hashes)}
+    # A choice's option stays as it was typed, since that is how the base case is recognised.
+    chosen = zip(study.bound.links, study.bound.base, strict=True)
+    options = {link.path: link.value(x) for link, x in chosen if isinstance(link.marginal, Choice)}
+    data["model"] = with_values(study.bound.model.model_dump(), dict(sorted(options.items())))
+    for (_, plan), entry in zip(study.plans, data.get("estimators", []), strict=False):
+        entry.update(plan.resolved())
+    if saved_in is not None and hashes:
+        inside = all(path.is_relative_to(Path.cwd().resolve()) for path in (start, saved_in.resolve()))
+        data["directory"] = _relative(start, saved_in.resolve()) if inside else start.as_posix()
+    return dict(plain({"version": 1, "name": study.name} | data))

@@ -1,0 +1,70 @@
+"""The JSON Schema of a config, with the descriptions that stand under the specs' fields."""
+
+import ast
+import inspect
+import textwrap
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from sensiflow.config.study_spec import StudySpec
+from sensiflow.estimators import ESTIMATORS
+from sensiflow.inputs import DISTRIBUTIONS
+from sensiflow.models import MODELS
+from sensiflow.spec import Registry, Spec
+
+
+@cache
+def field_descriptions(spec: type) -> dict[str, str]:
+    """Read from the source only when asked for: Pydantic would do it at every start."""
+    found = {}
+    for ancestor in reversed([each for each in spec.__mro__ if issubclass(each, Spec)]):
+        definition = ast.parse(textwrap.dedent(inspect.getsource(ancestor))).body[0]
+        assert isinstance(definition, ast.ClassDef)
+        for statement, following in pairwise(definition.body):
+            match statement, following:
+                case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(ast.Constant(str(text))):
+                    found[name] = " ".join(text.split())
+    return found
+
+
+class _Generator(GenerateJsonSchema):
+    def model_schema(self, schema: Any) -> dict[str, Any]:
+        result = super().model_schema(schema)
+        for name, text in field_descriptions(schema["cls"]).items():
+            if name in result.get("properties", {}):
+                result["properties"][name]["description"] = text
+        return result
+
+    def float_schema(self, schema: Any) -> dict[str, Any]:
+        """A number may be typed as 5%."""
+        return super().float_schema(schema) | {
+            "type": ["number", "string"],
+            "pattern": r"^[-+]?[0-9.]+([eE][-+]?[0-9]+)?\s*%?$",
+        }
+
+
+def members(registry: Registry) -> list[type[Spec]]:
+    return list(dict.fromkeys(registry.load(name) for name in registry.entries))
+
+
+def json_schema() -> dict[str, Any]:
+    specs = [StudySpec, *members(MODELS), *members(DISTRIBUTIONS), *members(ESTIMATORS)]
+    references, shared = models_json_schema(
+        [(spec, "validation") for spec in specs], schema_generator=_Generator
+    )
+    definitions = shared["$defs"]
+
+    def any_of(registry: Registry) -> list[dict[str, Any]]:
+        return [references[spec, "validation"] for spec in members(registry)]
+
+    top = definitions.pop("StudySpec")
+    keys = top["properties"]
+    keys["model"] = {"description": keys["model"]["description"], "anyOf": any_of(MODELS)}
+    keys["inputs"]["additionalProperties"] = {"anyOf": any_of(DISTRIBUTIONS)}
+    keys["estimators"]["anyOf"][0]["items"] = {
+        "anyOf": [*any_of(ESTIMATORS), {"enum": list(ESTIMATORS.entries)}]
+    }
+    return {"$schema": _Generator.schema_dialect, **top, "title": "sensiflow study", "$defs": definitions}

@@ -1,0 +1,62 @@
+"""A config as it was given: a file or a mapping, with the command line's changes."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensiflow.config.overrides import with_values
+from sensiflow.errors import InputError, dotted
+from sensiflow.files.yaml_file import read_yaml
+from sensiflow.files.yaml_text import MAX_DEPTH, Document
+
+
+@dataclass(frozen=True)
+class Source:
+    document: Document
+    directory: Path
+    name: str
+    changed: Mapping[str, str] = field(default_factory=dict)
+    """For each overridden path, where the change was made."""
+
+    @classmethod
+    def of(cls, config: str | PathLike[str] | Mapping[str, Any]) -> "Source":
+        if isinstance(config, Mapping):
+            return cls(Document(_plain(config)), Path.cwd(), "study")
+        path = Path(config)
+        return cls(read_yaml(path), path.absolute().parent.resolve(), path.stem)
+
+    def changing(self, changes: Mapping[str, Any], origin: str) -> "Source":
+        document = replace(self.document, data=with_values(self.document.data, _plain(changes)))
+        return replace(self, document=document, changed={**self.changed, **dict.fromkeys(changes, origin)})
+
+    @contextmanager
+    def placing_errors(self) -> Iterator[None]:
+        """Give config errors raised inside their file and line, or the override that caused them."""
+        try:
+            yield
+        except InputError as error:
+            place = dotted(error.key) + "."
+            for path, origin in self.changed.items() if error.file is None and error.key else ():
+                if place.startswith(path + ".") or (
+                    path.startswith(place) and "unknown key" in error.message
+                ):
+                    error.file = f"{self.document.file or self.name} ({origin})"
+            raise self.document.place(error) from None
+
+
+def _plain(value: Any, depth: int = 0) -> Any:
+    """Python data as YAML would have given it."""
+    if depth > MAX_DEPTH:
+        raise InputError(f"the config is nested deeper than {MAX_DEPTH} levels, or holds itself.")
+    if isinstance(value, Mapping):
+        return {key: _plain(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, depth + 1) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value

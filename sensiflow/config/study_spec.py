@@ -1,0 +1,139 @@
+"""The top level of a config."""
+
+import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
+
+from sensiflow.errors import InputError
+from sensiflow.estimators import ESTIMATORS
+from sensiflow.estimators.base import Estimator
+from sensiflow.estimators.intervals import Bootstrap
+from sensiflow.inputs import DISTRIBUTIONS
+from sensiflow.inputs.dependence import Dependence
+from sensiflow.inputs.marginal import Marginal
+from sensiflow.results.checks import Check
+from sensiflow.sampling.cube import Generator
+from sensiflow.spec import Spec, Text
+from sensiflow.validation import validate
+
+MAX_INPUTS = 1000
+MAX_REPLICATES = 10_000
+
+
+def _input(data: Any) -> Marginal:
+    return validate(DISTRIBUTIONS.select(data), data)
+
+
+def _estimator(data: Any) -> Estimator:
+    data = {"method": data} if isinstance(data, str) else data
+    return validate(ESTIMATORS.select(data), data)
+
+
+class Sampling(Spec):
+    generator: Generator = "sobol"
+    """Scrambled `sobol`, Latin hypercube (`lhs`), pseudo-`random`, or randomised `faure` or `torus`."""
+
+
+class Execution(Spec):
+    workers: int | None = Field(default=None, ge=1, le=1024)
+    """Local worker processes; one for each available core by default."""
+    scheduler: str | None = None
+    """Address of a Dask scheduler, such as tcp://127.0.0.1:8786, to use in place of local workers."""
+
+
+class Replicate(Spec):
+    seeds: Annotated[int, Field(ge=1)] | list[Annotated[int, Field(ge=0)]] = 10
+    """How many consecutive seeds to run, from the study's own; or a list of seeds."""
+    variants: dict[Text, dict[str, Any] | None] = {}
+    """For each variant's name, the dotted keys that it changes and their values."""
+    sweep: dict[str, list[int | float]] = Field(default={}, max_length=1)
+    """One dotted key with a list of numbers; each variant is run at each number, as `variant@number`."""
+    show: list[str] | None = None
+    """The figures to chart and summarise (`*` is a wildcard); the indices or the outputs by default."""
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if isinstance(self.seeds, list) and not 0 < len(self.seeds) == len(set(self.seeds)):
+            raise InputError("list at least one seed, and each only once.", key=("seeds",))
+        if any(not 0 < len(values) == len(set(values)) for values in self.sweep.values()):
+            raise InputError("list at least one number, and each only once.", key=("sweep",))
+        runs = (self.seeds if isinstance(self.seeds, int) else len(self.seeds)) * len(self.changes())
+        if runs > MAX_REPLICATES:
+            raise InputError(
+                f"{runs:,} runs are over the limit of {MAX_REPLICATES:,}. Use fewer seeds or variants."
+            )
+        return self
+
+    def seed_list(self, first: int) -> list[int]:
+        return list(range(first, first + self.seeds)) if isinstance(self.seeds, int) else self.seeds
+
+    def changes(self) -> dict[str, dict[str, Any]]:
+        """Every variant's changes, with the sweep spelt out."""
+        variants = {name: changes or {} for name, changes in self.variants.items()} or {"base": {}}
+        for key, values in self.sweep.items():
+            return {
+                f"{name}@{value}": {**variants[name], key: value} for name in variants for value in values
+            }
+        return variants
+
+
+class Paths(Spec):
+    """The keys that must be known before any path can be read."""
+
+    date: datetime.date | None = None
+    """The reporting date, which fills `{date}` or `{date:%Y%m%d}` in file paths."""
+    directory: str | None = None
+    """The folder that this config's paths start from; its own folder by default."""
+
+    @field_validator("date", mode="before")
+    @classmethod
+    def _iso_only(cls, data: Any) -> Any:
+        try:
+            return datetime.date.fromisoformat(str(data)) if data is not None else None
+        except ValueError:
+            raise InputError(f"expected a date written as 2025-12-31; found {data}.") from None
+
+
+class StudySpec(Paths):
+    version: Literal[1] = 1
+    """The version of the config format."""
+    name: Text | None = Field(default=None, min_length=1)
+    """The study's name and its folder under runs/; the file's stem by default."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    """The root of every random stream."""
+    model: dict[str, Any]
+    """The model's `type` and its parameters."""
+    inputs: dict[Text, Annotated[SerializeAsAny[Marginal], BeforeValidator(_input)]] = Field(
+        default={}, max_length=MAX_INPUTS
+    )
+    """The uncertain parameters and their distributions."""
+    dependence: Dependence = Dependence()
+    """How the inputs depend on each other; not at all by default."""
+    groups: dict[Text, list[Text]] = {}
+    """Named sets of inputs, each of which gets one index."""
+    outputs: list[Text] | None = Field(default=None, min_length=1)
+    """The figures to explain; the model's headline ones by default."""
+    estimators: list[Annotated[SerializeAsAny[Estimator], BeforeValidator(_estimator)]] | None = None
+    """The methods to apply; by default `sobol` and `shapley`, or `factorial` if all inputs are choices."""
+    sampling: Sampling = Sampling()
+    """How the inputs are drawn."""
+    bootstrap: Bootstrap = Bootstrap()
+    """How intervals are made."""
+    replicate: Replicate | None = None
+    """Run the whole study again for several variants and seeds."""
+    checks: list[Check] = []
+    """Bounds on the results; one that fails gives exit status 1."""
+    execution: Execution = Execution()
+    """Where the model runs. It never changes a result."""
+    data_sha256: dict[str, str] = {}
+    """Written into a run's config.yaml, so that a later run can say which data files have changed."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _forgive_short_forms(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        # A section whose lines are all commented out is an absent section.
+        data = {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
+        return data | {"outputs": [data["outputs"]]} if isinstance(data.get("outputs"), str) else data

@@ -1,0 +1,69 @@
+"""The SCR's part of the report."""
+
+from collections.abc import Mapping, Sequence
+
+from sensiflow.errors import listing
+from sensiflow.models.scr.standard import ROOT, TREE
+from sensiflow.results.charts import Bars, Series
+from sensiflow.results.findings import Findings, Section, Table
+
+_STEPS = {
+    "diversification": "Diversification",
+    "intangibles": "Intangible assets",
+    "bscr": "Basic SCR",
+    "operational": "Operational risk",
+    "lac_tp": "Adjustment for technical provisions",
+    "lac_dt": "Adjustment for deferred taxes",
+    "scr": "SCR",
+}
+
+
+def describe(values: Mapping[str, float], rules: str, own_matrices: Sequence[str]) -> Findings:
+    """`values` holds the model's figures and its fixed adjustments."""
+    findings = Findings()
+    paths = [name.removeprefix("euler.") for name in values if name.startswith("euler.")]
+    modules = sorted((name for name in TREE[ROOT].parts if name in values), key=lambda name: -values[name])
+    total = sum(values[name] for name in modules)
+    saved = (
+        f"; diversification saves {-values['diversification'] / total:.1%} of the modules' sum"
+        if total
+        else ""
+    )
+    findings.conclusions.append(
+        f"The SCR is {values['scr']:,.2f} and the basic SCR {values['bscr']:,.2f}{saved}."
+    )
+    if "interest_down_binds" in values:
+        shock = "downward" if values["interest_down_binds"] else "upward"
+        findings.notes.append(
+            f"The {shock} interest-rate shock binds in the base case, so its market matrix applies ({rules} rules). "
+            "At every other point, the larger of the two shocks chooses the matrix."
+        )
+    if own_matrices:
+        findings.notes.append(
+            f"The correlations of {listing(own_matrices)} are the config's own, not the standard ones."
+        )
+    if values["scr"] < 0:
+        findings.warnings.append(
+            "The adjustments exceed the capital charges, so the SCR is negative. Check their units."
+        )
+    allocation = [(path, values[path], values[f"euler.{path}"]) for path in paths]
+    findings.tables.append(Table.of_rows("allocation", ("module", "standalone", "euler"), allocation))
+    steps = [(name, values[name]) for name in modules] + [
+        (title, values[name]) for name, title in _STEPS.items()
+    ]
+    exhibits: list[Bars | Table] = [Table.of_rows("From the modules to the SCR", ("Item", "Amount"), steps)]
+    leaves = [path for path in paths if not any(other.startswith(f"{path}.") for other in paths)]
+    for title, names in (("By module", modules), ("By sub-module", leaves if leaves != paths else [])):
+        ranked = sorted(names, key=lambda name: -values[f"euler.{name}"])
+        series = [
+            Series("Stand-alone charge", [values[name] for name in ranked]),
+            Series("Euler contribution", [values[f"euler.{name}"] for name in ranked]),
+        ]
+        exhibits += [Bars(title, ranked, series, "amount, in the config's currency")] if ranked else []
+    explanation = (
+        "Uncertain inputs are at their means here. A module's Euler contribution is its charge times the marginal "
+        "effect of that charge; the contributions add up to the basic SCR before intangibles. They share out the "
+        "amount, whereas sensitivity indices share out its uncertainty."
+    )
+    findings.sections.append(Section("The capital requirement", [explanation], exhibits))
+    return findings

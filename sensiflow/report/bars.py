@@ -1,0 +1,86 @@
+"""Bar charts laid out for plain HTML, which wraps long names, prints well and needs no plotting library."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensiflow.report.numbers import plain
+from sensiflow.results.charts import Bars
+
+Span = tuple[float, float]
+"""Left edge and width, in percent of the plot."""
+
+
+@dataclass(frozen=True)
+class Bar:
+    span: Span
+    whisker: Span | None
+    label: str
+
+
+@dataclass(frozen=True)
+class BarLayout:
+    chart: Bars
+    rows: list[tuple[str, list[Bar]]]
+    ticks: list[tuple[float, str]]
+    zero: float
+
+
+def _ticks(least: float, greatest: float) -> list[float]:
+    """About five round numbers that span the range."""
+    rough = ((greatest - least) or 1.0) / 5
+    magnitude = 10.0 ** math.floor(math.log10(rough))
+    step = next(multiple * magnitude for multiple in (1, 2, 2.5, 5, 10) if multiple * magnitude >= rough)
+    first = math.floor(least / step + 1e-9)
+    return [step * k for k in range(first, max(math.ceil(greatest / step - 1e-9), first + 1) + 1)]
+
+
+def lay_out(chart: Bars) -> BarLayout:
+    numbers = np.array(
+        [
+            0.0,
+            *(
+                x
+                for s in chart.series
+                for part in (s.values, s.low, s.high)
+                if part is not None
+                for x in part
+            ),
+        ],
+        float,
+    )
+    least, greatest = float(np.nanmin(numbers)), float(np.nanmax(numbers))
+    ticks = _ticks(least if least < -0.004 * greatest else 0.0, greatest)
+
+    def place(value: float) -> float:
+        return round(100 * min(max((value - ticks[0]) / (ticks[-1] - ticks[0]), 0), 1), 2)
+
+    def span(a: float, b: float) -> Span:
+        return place(min(a, b)), round(abs(place(a) - place(b)), 2)
+
+    def bar(value: float, low: float, high: float) -> Bar:
+        if math.isnan(value):
+            return Bar(span(0, 0), None, "")
+        label = (
+            f"{value:z.1%}" if chart.percent and max(greatest, -least) > 0.02 else f"{plain(100 * value, 3)}%"
+        )
+        return Bar(
+            span(0, value),
+            span(low, high) if low < high else None,
+            label if chart.percent else plain(value, 4),
+        )
+
+    columns = [
+        [
+            bar(*triple)
+            for triple in np.array(
+                [s.values, s.values if s.low is None else s.low, s.values if s.high is None else s.high],
+                float,
+            ).T
+        ]
+        for s in chart.series
+    ]
+    labels = [f"{plain(100 * tick, 4)}%" if chart.percent else plain(tick, 4) for tick in ticks]
+    rows = [(name, [column[i] for column in columns]) for i, name in enumerate(chart.categories)]
+    return BarLayout(chart, rows, list(zip(map(place, ticks), labels, strict=True)), place(0))

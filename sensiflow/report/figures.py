@@ -1,0 +1,166 @@
+"""Line charts, heat maps and box plots as SVG."""
+
+import io
+import textwrap
+import warnings
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from sensiflow.report.numbers import plain
+from sensiflow.results.charts import COLOURS, Boxes, Heatmap, Lines, Series
+
+_MARKERS = "osD^vP*X"
+_STYLE = {
+    "font.size": 9,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "sensiflow",
+    "text.parse_math": False,  # a $ in a user's name is not mathematics
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#8a949e",
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e9ec",
+    "legend.frameon": False,
+}
+
+
+def _wrapped(text: object, width: int) -> str:
+    printable = "".join(character if character.isprintable() else " " for character in str(text))
+    return textwrap.fill(printable, width, max_lines=3, placeholder="…")
+
+
+def _draw_series(axes: Axes, x: np.ndarray, series: Series, number: int) -> object:
+    colour, marker, values = (
+        COLOURS[number % len(COLOURS)],
+        _MARKERS[number % len(_MARKERS)],
+        np.asarray(series.values, float),
+    )
+    if series.low is not None and series.high is not None:
+        if series.style == "points":
+            axes.vlines(x, series.low, series.high, color=colour, linewidth=0.8)
+        else:
+            axes.fill_between(x, series.low, series.high, color=colour, alpha=0.16, linewidth=0)
+    if series.style == "points":
+        size = 4 if len(values) < 200 else 1.8
+        return axes.plot(x, values, marker, color=colour, markersize=size, markeredgewidth=0, alpha=0.85)[0]
+    return axes.plot(
+        x,
+        values,
+        color=colour,
+        linewidth=1.4,
+        linestyle="--" if series.style == "dashed" else "-",
+        marker=marker if series.style == "marked" else "",
+        markersize=4,
+        drawstyle="steps-post" if series.style == "steps" else "default",
+    )[0]
+
+
+def _lines(figure: Figure, axes: Axes, chart: Lines) -> None:
+    labelled = len(chart.x) > 0 and isinstance(chart.x[0], str)
+    common = np.arange(len(chart.x)) if labelled else np.asarray(chart.x, float)
+    abscissae = [common if series.x is None else np.asarray(series.x, float) for series in chart.series]
+    handles = [
+        _draw_series(axes, x, series, n)
+        for n, (x, series) in enumerate(zip(abscissae, chart.series, strict=True))
+    ]
+    for axis, logarithmic, scale in (
+        (axes.xaxis, chart.log_x, axes.set_xscale),
+        (axes.yaxis, chart.log_y, axes.set_yscale),
+    ):
+        if logarithmic:
+            scale("log")
+            suffix, factor = ("%", 100) if chart.percent and axis is axes.yaxis else ("", 1)
+            low, high = axis.get_view_interval()
+            axis.set_major_formatter(lambda value, _, s=suffix, f=factor: f"{f * value:g}{s}")
+            axis.set_minor_formatter(
+                axis.get_major_formatter() if high < 5 * low else mpl.ticker.NullFormatter()
+            )
+    if labelled:
+        crowded = len(chart.x) > 7
+        labels = [_wrapped(label, 24 if crowded else 56 // len(chart.x)) for label in chart.x]
+        axes.set_xticks(common, labels, rotation=45 * crowded, ha="right" if crowded else "center")
+    elif not chart.log_x and all((x == np.round(x)).all() for x in abscissae):
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    if chart.percent and not chart.log_y:
+        axes.yaxis.set_major_formatter(PercentFormatter(1.0))
+    axes.set(xlabel=_wrapped(chart.x_label, 60), ylabel=_wrapped(chart.y_label, 36))
+    axes.grid(True)
+    named = [
+        (handle, _wrapped(series.name, 30))
+        for handle, series in zip(handles, chart.series, strict=True)
+        if series.name
+    ]
+    if len(chart.series) > 1 and named:
+        columns = max(1, min(len(named), 62 // (7 + min(30, max(len(name) for _, name in named)))))
+        figure.set_figheight(figure.get_figheight() + 0.19 * ((len(named) - 1) // columns))
+        figure.legend(*zip(*named, strict=True), loc="outside upper center", ncols=columns, columnspacing=1.2)
+
+
+def _heatmap(figure: Figure, axes: Axes, chart: Heatmap) -> None:
+    values = np.asarray(chart.values, float)
+    reach = float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
+    mesh = axes.pcolormesh(np.ma.masked_invalid(values), cmap="RdBu_r", vmin=-reach, vmax=reach)
+    crowded = len(chart.columns) * max(map(len, map(str, chart.columns))) > 40
+    columns, rows = ([_wrapped(name, 20) for name in names] for names in (chart.columns, chart.rows))
+    axes.set_xticks(
+        np.arange(len(columns)) + 0.5, columns, rotation=60 * crowded, ha="right" if crowded else "center"
+    )
+    axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
+    axes.invert_yaxis()
+    axes.set(xlabel=_wrapped(chart.column_label, 50), ylabel=_wrapped(chart.row_label, 36))
+    figure.set_figheight(max(figure.get_figheight(), 1 + 0.18 * len(rows)))
+    if len(columns) <= 7 and len(rows) <= 12:
+        for (row, column), value in np.ndenumerate(values):
+            text = (
+                ""
+                if np.isnan(value)
+                else plain(round(value, 2 - int(np.floor(np.log10(reach)))), 2 + (len(columns) < 5))
+            )
+            ink = "white" if abs(value) > 0.6 * reach else "black"
+            axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=8, color=ink)
+    figure.colorbar(mesh, label=_wrapped(chart.unit, 36))
+
+
+def _boxes(figure: Figure, axes: Axes, chart: Boxes) -> None:
+    figure.set_figheight(max(figure.get_figheight(), 0.8 + 0.35 * len(chart.series)))
+    for number, series in enumerate(chart.series):
+        least, low, median, high, greatest = np.quantile(series.values, [0, 0.25, 0.5, 0.75, 1])
+        colour = COLOURS[number % len(COLOURS)]
+        axes.hlines(number, least, greatest, color=colour, linewidth=1)
+        axes.fill_between([low, high], number - 0.25, number + 0.25, color=colour, alpha=0.25, linewidth=0)
+        axes.vlines(median, number - 0.25, number + 0.25, color=colour, linewidth=2)
+        axes.plot(
+            series.values,
+            number + np.linspace(-0.15, 0.15, len(series.values)),
+            ".",
+            color=colour,
+            markersize=3,
+        )
+    axes.set_yticks(range(len(chart.series)), [_wrapped(series.name, 22) for series in chart.series])
+    axes.set(xlabel=_wrapped(chart.unit, 50), ylim=(len(chart.series) - 0.5, -0.5))
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.grid(True, axis="x")
+
+
+def draw(chart: Lines | Heatmap | Boxes) -> str:
+    """An <svg> element. Matplotlib escapes the text in it."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        # The browser's fonts draw the text, so glyphs that Matplotlib's own lack do not matter.
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        figure = Figure(figsize=(4.9, 3.1), layout="constrained")
+        axes = figure.add_subplot()
+        if isinstance(chart, Lines):
+            _lines(figure, axes, chart)
+        elif isinstance(chart, Heatmap):
+            _heatmap(figure, axes, chart)
+        else:
+            _boxes(figure, axes, chart)
+        text = io.StringIO()
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    svg = text.getvalue()
+    return svg[svg.index("<svg") :]

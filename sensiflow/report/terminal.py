@@ -1,0 +1,176 @@
+"""What the commands print. Users' names go in as plain text, never as Rich markup."""
+
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from sensiflow.execution.evaluate import Progress, no_progress
+from sensiflow.report.importance import by_output, index_tables
+from sensiflow.report.numbers import cell, is_numeric, metrics_table, plain
+from sensiflow.results.compare import Comparison
+from sensiflow.results.findings import Findings, Table
+from sensiflow.results.outcome import Results
+
+_MOST_ROWS, _MOST_OUTPUTS = 20, 6
+_QUIET_SECONDS = 0.7
+
+
+def _console(errors: bool = False) -> Console:
+    interactive = (sys.stderr if errors else sys.stdout).isatty()
+    width = None if interactive else 120
+    return Console(
+        stderr=errors, markup=False, highlight=False, emoji=False, force_terminal=interactive, width=width
+    )
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text("".join(c if c.isprintable() or c == "\n" else " " for c in text), style)
+
+
+def say(text: str, style: str = "", errors: bool = False) -> None:
+    console = _console(errors)
+    console.print(_text(text, style), soft_wrap=not console.is_terminal or "/" in text)
+
+
+def show_table(table: Table, most: int = _MOST_ROWS) -> None:
+    rows = [[cell(value) for value in row] for row in table.rows()]
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for i, title in enumerate(table.columns):
+        numeric = i > 0 and is_numeric([row[i] for row in rows])
+        grid.add_column(_text(title), justify="right" if numeric else "left", overflow="fold")
+    for row in rows[:most]:
+        grid.add_row(*map(_text, row))
+    say(f"\n{table.name}", "bold")
+    _console().print(grid)
+    if len(rows) > most:
+        say(f"and {len(rows) - most} more rows", "dim")
+
+
+def show_warnings(warnings: Sequence[str]) -> None:
+    for text in warnings:
+        say(f"warning: {text}", "yellow", errors=True)
+
+
+def show_results(results: Results, outputs: Sequence[str]) -> None:
+    count = f"{results.evaluations:,} evaluation{'s' * (results.evaluations != 1)}"
+    say(f"{results.name}: {count}, {100 * results.level:g}% intervals", "bold")
+    if results.metrics:
+        show_table(metrics_table(results, outputs), 3 if results.indices else 14)
+    for output, columns in list(by_output(results.indices).items())[:_MOST_OUTPUTS]:
+        for table in index_tables(output, columns):
+            show_table(table)
+    say("")
+    for text in results.conclusions:
+        say(text)
+    show_warnings(results.warnings)
+    if results.checks:
+        passed = sum(verdict.passed for verdict in results.checks)
+        say(
+            f"Checks passed: {passed} of {len(results.checks)}.", "green" if results.status == "ok" else "red"
+        )
+    say(f"Results: {results.directory} (open report.html)")
+
+
+def show_findings(findings: Findings) -> None:
+    for exhibit in (exhibit for section in findings.sections for exhibit in section.exhibits):
+        if isinstance(exhibit, Table):
+            show_table(exhibit, 200)
+    if findings.metrics:
+        show_table(
+            Table.of_rows("Metrics", ("name", "value"), [(row.name, row.value) for row in findings.metrics]),
+            200,
+        )
+    say("")
+    for text in (*findings.conclusions, *findings.notes):
+        say(text)
+    show_warnings(findings.warnings)
+
+
+def show_comparison(comparison: Comparison) -> None:
+    def short(value: Any, most: int = 48) -> str:
+        text = "(absent)" if value is None else str(value)
+        return text if len(text) <= most else text[: most - 3] + "..."
+
+    for title, changes, most in (
+        ("Config", comparison.config, 48),
+        ("Data (SHA-256)", comparison.data, 15),
+        ("Versions", comparison.versions, 48),
+        ("Ranking", comparison.rankings, 200),
+    ):
+        rows = [(key, short(before, most), short(after, most)) for key, before, after in changes]
+        if rows:
+            show_table(Table.of_rows(title, ("what", "baseline", "run"), rows), 40)
+    moved = sorted(
+        (each for each in comparison.figures if each.verdict != "same"), key=lambda each: not each.fails
+    )
+    failures = sum(each.fails for each in moved)
+    if moved:
+        figures = [
+            (
+                each.figure,
+                *("" if x is None else plain(x, 7) for x in (each.before, each.after)),
+                each.allowed,
+                each.verdict,
+            )
+            for each in moved
+        ]
+        show_table(
+            Table.of_rows("Figures", ("figure", "baseline", "run", "allowed change", "verdict"), figures),
+            max(failures, 12),
+        )
+    show_warnings(comparison.warnings)
+    total = len(comparison.figures)
+    if failures:
+        say(
+            f"\nFAILED: {failures} of {total} figures are missing or moved by more than tolerance and noise.",
+            "bold red",
+        )
+    else:
+        say(
+            f"\nPassed: {total - len(moved)} of {total} figures are identical, and none moved too far.",
+            "bold green",
+        )
+
+
+@contextmanager
+def progress_bar(quiet: bool) -> Iterator[Progress]:
+    """A bar on a terminal, once the work has taken long enough to want one."""
+    if quiet or not sys.stderr.isatty():
+        yield no_progress
+        return
+    from rich import progress
+
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
+    name_column = progress.TextColumn("{task.description}", markup=False)
+    # No refresh thread: worker processes are forked while the bar is up.
+    bar = progress.Progress(
+        name_column,
+        *columns,
+        console=_console(errors=True),
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    due, tasks = time.monotonic() + _QUIET_SECONDS, {}
+    with ExitStack() as stack:
+
+        def advance(name: str, done: int, total: int) -> None:
+            nonlocal due
+            if time.monotonic() < due and not (done == total and name in tasks):
+                return
+            if not tasks:
+                stack.enter_context(bar)
+            if name not in tasks:
+                tasks[name] = bar.add_task(name)
+            bar.update(tasks[name], completed=done, total=total, refresh=True)
+            due = time.monotonic() + 0.1
+
+        yield advance

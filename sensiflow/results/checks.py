@@ -1,0 +1,159 @@
+"""Bounds on a study's figures."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from sensiflow.errors import InputError, suggest
+from sensiflow.results.findings import Findings, Index, Metric
+from sensiflow.results.replicates import Replicates, Statistic, figure_name
+from sensiflow.spec import Spec, Text
+
+
+def matches(pattern: str, name: str) -> bool:
+    """Whether `name` is `pattern`, in which `*` stands for any text."""
+    return (
+        re.fullmatch(re.escape(re.sub(r"\*+", "*", pattern)).replace(r"\*", ".*"), name, re.DOTALL)
+        is not None
+    )
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A row of `checks` in results.json. The status `error` means that the check matched nothing."""
+
+    name: str
+    figure: str | None
+    value: float | None
+    status: Literal["passed", "failed", "error"]
+    passed: bool
+    message: str
+
+
+class Check(Spec):
+    name: Text | None = None
+    """A label for the report and the JUnit file."""
+    metric: str | None = None
+    """The metric to bound; `*` stands for any text."""
+    index: str | None = None
+    """In place of `metric`: the kind of index to bound, such as `shapley`."""
+    input: Text | None = None
+    """Only this input's index; all by default."""
+    output: Text | None = None
+    """Only this output's indices; all by default."""
+    estimator: str | None = None
+    """Only this estimator's indices; all by default."""
+    variant: Text | None = None
+    """Only this variant of a replicated study; all by default."""
+    statistic: Statistic | None = None
+    """Bound this summary over the seeds, not every seed's value."""
+    over: Text | None = None
+    """Divide by the same statistic of this other variant."""
+    min: float | None = None
+    """Least value that passes."""
+    max: float | None = None
+    """Greatest value that passes."""
+    abs_max: float | None = Field(default=None, ge=0)
+    """Greatest absolute value that passes."""
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if (self.metric is None) == (self.index is None):
+            raise InputError("give either `metric` or `index`.")
+        if self.metric and (self.input or self.output or self.estimator):
+            raise InputError(
+                "`input`, `output` and `estimator` narrow an `index`, not a `metric`. Remove them."
+            )
+        if (self.min, self.max, self.abs_max) == (None, None, None):
+            raise InputError("give at least one of `min`, `max` and `abs_max`.")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise InputError("`min` is above `max`, so nothing could pass. Swap them.", key=("min",))
+        if self.over and not (self.variant and self.statistic):
+            raise InputError("a ratio needs `variant` and `statistic` too. Add them.", key=("over",))
+        return self
+
+    def require_known(self, known: Mapping[str, Sequence[str]]) -> None:
+        """Refuse, before the run, a check that is sure to match nothing."""
+        if (self.variant or self.statistic) and not known["variant"]:
+            raise InputError(
+                "this check reads a replicated study. Add `replicate`, or remove `variant` and `statistic`."
+            )
+        if self.index and not known["estimator"]:
+            raise InputError("this study has no indices. Add `inputs`, or check a `metric`.", key=("index",))
+        for key in ("input", "output", "estimator", "variant", "over"):
+            name, names = getattr(self, key), known["variant" if key == "over" else key]
+            if name is not None and name not in names and not set(name.split(":")) <= set(names):
+                raise InputError(
+                    f"the check matches nothing: there is no '{name}'. {suggest(name, names)}", key=(key,)
+                )
+
+    def _selects(self, row: Metric | Index) -> bool:
+        if isinstance(row, Metric):
+            return self.metric is not None and matches(self.metric, row.name)
+        inputs = (None, row.input, ":".join(reversed(row.input.split(":"))))
+        narrowed = (
+            self.input in inputs
+            and self.output in (None, row.output)
+            and self.estimator in (None, row.estimator)
+        )
+        return self.index == row.index and narrowed
+
+    def _excess(self, value: float) -> float:
+        """How far a value lies beyond the bounds; positive if it fails."""
+        gaps = [
+            -math.inf if self.min is None else self.min - value,
+            -math.inf if self.max is None else value - self.max,
+            -math.inf if self.abs_max is None else abs(value) - self.abs_max,
+        ]
+        return max(gaps) if math.isfinite(value) else math.inf
+
+    def _values(self, findings: Findings, replicates: Replicates | None) -> Iterator[tuple[str, float]]:
+        rows: list[Metric | Index] = (
+            [] if self.variant or self.statistic else [*findings.metrics, *findings.indices]
+        )
+        yield from ((figure_name(row), row.value) for row in rows if self._selects(row))
+        for (variant, name), series in replicates.series.items() if replicates else ():
+            if self.variant not in (None, variant) or not self._selects(series.example):
+                continue
+            if self.statistic is None:
+                seed, worst = max(
+                    zip(series.seeds, series.values, strict=True), key=lambda pair: self._excess(pair[1])
+                )
+                yield f"{name} in {variant} at its worst seed, {seed}", worst
+            elif self.over is None:
+                yield f"{self.statistic} of {name} in {variant}", series.statistic(self.statistic)
+            elif replicates and (other := replicates.series.get((self.over, name))):
+                ratio = series.statistic(self.statistic) / (other.statistic(self.statistic) or math.nan)
+                yield f"{self.statistic} of {name} in {variant} over {self.over}", ratio
+
+    def judge(self, findings: Findings, replicates: Replicates | None) -> list[Verdict]:
+        limits = {"at least": self.min, "at most": self.max, "in absolute value at most": self.abs_max}
+        rule = " and ".join(f"{words} {limit:g}" for words, limit in limits.items() if limit is not None)
+        verdicts = []
+        for figure, value in self._values(findings, replicates):
+            passed = self._excess(value) <= 0
+            message = f"{figure} is {value:.6g}; it must be {rule}."
+            name = f"{self.name}: {figure}" if self.name else figure
+            finite = value if math.isfinite(value) else None
+            verdicts.append(Verdict(name, figure, finite, "passed" if passed else "failed", passed, message))
+        if verdicts:
+            return verdicts
+        wanted = self.metric or self.index or ""
+        known = (
+            [row.name for row in findings.metrics] if self.metric else [row.index for row in findings.indices]
+        )
+        hint = "Loosen `input`, `output` or `estimator`." if wanted in known else suggest(wanted, known)
+        return [
+            Verdict(
+                self.name or wanted,
+                None,
+                None,
+                "error",
+                False,
+                f"the check on '{wanted}' matches nothing. {hint}",
+            )
+        ]

@@ -1,0 +1,149 @@
+"""What changed between two runs, and whether it is more than tolerance and noise."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from scipy.special import stdtrit
+
+from sensiflow.errors import InputError, suggest
+from sensiflow.results.checks import matches
+from sensiflow.results.findings import Index, Metric
+from sensiflow.results.outcome import Results
+from sensiflow.results.replicates import figure_name
+from sensiflow.results.stored import StoredRun
+
+Difference = tuple[str, Any, Any]
+"""A dotted key, with its value before and after."""
+
+_TYPICAL_FREEDOM = 15
+
+
+def differences(before: Any, after: Any, key: str = "") -> Iterator[Difference]:
+    if isinstance(before, list) and isinstance(after, list) and len(before) == len(after):
+        before, after = dict(enumerate(before)), dict(enumerate(after))
+    if isinstance(before, Mapping) and isinstance(after, Mapping):
+        for name in {**before, **after}:
+            yield from differences(before.get(name), after.get(name), f"{key}.{name}" if key else str(name))
+        if key == "inputs" and before.keys() == after.keys() and list(before) != list(after):
+            yield "the order of the inputs", list(before), list(after)
+    elif before != after:
+        yield key, before, after
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    relative: float = 1e-6
+    absolute: float = 1e-9
+    intervals: bool = True
+    only: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Change:
+    figure: str
+    before: float | None
+    after: float | None
+    allowed: float | None
+    verdict: Literal["same", "within tolerance", "within noise", "new", "changed", "missing"]
+
+    @property
+    def fails(self) -> bool:
+        return self.verdict in ("changed", "missing")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    config: list[Difference]
+    data: list[Difference]
+    versions: list[Difference]
+    figures: list[Change]
+    rankings: list[Difference]
+    warnings: list[str]
+
+    @property
+    def passed(self) -> bool:
+        return not any(change.fails for change in self.figures)
+
+
+def _figures(results: Results, only: Sequence[str]) -> dict[str, Metric | Index]:
+    rows: list[Metric | Index] = [*results.metrics, *results.indices]
+    named = {figure_name(row): row for row in rows}
+    return {
+        name: row
+        for name, row in named.items()
+        if not only or any(matches(pattern, name) for pattern in only)
+    }
+
+
+def _reach(row: Metric | Index, towards: float, level: float) -> float:
+    """A figure's standard error on the side that faces the other figure."""
+    bound = row.high if towards > row.value else row.low
+    return (
+        0.0 if bound is None else abs(bound - row.value) / float(stdtrit(_TYPICAL_FREEDOM, (1 + level) / 2))
+    )
+
+
+def _changes(baseline: Results, run: Results, tolerance: Tolerance) -> Iterator[Change]:
+    before, after = _figures(baseline, tolerance.only), _figures(run, tolerance.only)
+    noisy = sum(
+        name in after and (row.low is not None or after[name].low is not None) for name, row in before.items()
+    )
+    # Bonferroni: with many figures, some would leave their own intervals by chance in every comparison.
+    critical = float(stdtrit(2 * _TYPICAL_FREEDOM, 1 - (1 - baseline.level) / 2 / max(noisy, 1)))
+    for name, old in before.items():
+        if (new := after.get(name)) is None:
+            yield Change(name, old.value, None, None, "missing")
+            continue
+        gap, fixed = abs(new.value - old.value), tolerance.absolute + tolerance.relative * abs(old.value)
+        noise = critical * math.hypot(
+            _reach(old, new.value, baseline.level), _reach(new, old.value, run.level)
+        )
+        allowed = fixed + (noise if tolerance.intervals else 0)
+        if gap <= fixed:
+            yield Change(name, old.value, new.value, allowed, "within tolerance" if gap else "same")
+        else:
+            yield Change(name, old.value, new.value, allowed, "within noise" if gap <= allowed else "changed")
+    yield from (
+        Change(name, None, row.value, None, "new") for name, row in after.items() if name not in before
+    )
+
+
+def _rankings(results: Results, only: Sequence[str]) -> dict[str, str]:
+    ranked: dict[str, list[str]] = {}
+    rows = [
+        row for row in _figures(results, only).values() if isinstance(row, Index) and row.index != "second"
+    ]
+    for row in sorted(rows, key=lambda row: -abs(row.value)):
+        ranked.setdefault(f"{row.estimator}.{row.output}.{row.index}", []).append(row.input)
+    return {key: " > ".join(names) for key, names in ranked.items()}
+
+
+def compare(baseline: StoredRun, run: StoredRun, tolerance: Tolerance) -> Comparison:
+    known = _figures(baseline.results, ())
+    for pattern in tolerance.only:
+        if not any(matches(pattern, name) for name in known):
+            raise InputError(f"--only {pattern} matches no figure of the baseline. {suggest(pattern, known)}")
+    configs = [
+        {k: v for k, v in each.config.items() if k not in ("directory", "data_sha256")}
+        for each in (baseline, run)
+    ]
+    rankings = differences(
+        _rankings(baseline.results, tolerance.only), _rankings(run.results, tolerance.only)
+    )
+    warnings = [
+        f"{each.results.directory}: {name} was edited after the run."
+        for each in (baseline, run)
+        for name in each.edited
+    ]
+    if run.results.status != "ok":
+        warnings.append(f"{run.results.directory}: the run's own checks did not pass.")
+    return Comparison(
+        config=list(differences(*configs)),
+        data=list(differences(baseline.manifest.get("read", {}), run.manifest.get("read", {}))),
+        versions=list(differences(baseline.manifest.get("versions", {}), run.manifest.get("versions", {}))),
+        figures=list(_changes(baseline.results, run.results, tolerance)),
+        rankings=[change for change in rankings if change[1] and change[2]],
+        warnings=warnings,
+    )

@@ -1,0 +1,169 @@
+"""Where a run is written. It grows under a name that ends in .partial and gets its own name in one rename."""
+
+import contextlib
+import glob
+import os
+import re
+import sys
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+from typing import IO
+
+from sensiflow.errors import InputError
+
+PARTIAL = ".partial"
+_LOCK = ".lock"
+_STAMP = r"\d{8}T\d{6}Z(-\d+)?"
+
+
+def folder_name(name: str) -> str:
+    """A study's name as one harmless path component."""
+    safe = re.sub(r"[^\w.+-]+", "-", name).strip(".-")
+    encoding = sys.getfilesystemencoding()
+    return safe.encode(encoding, "ignore")[:120].decode(encoding, "ignore").strip(".-") or "study"
+
+
+def _try_lock(folder: Path) -> IO[bytes] | None:
+    """A lock that the system frees when this process ends, or None if a live run holds it."""
+    file = (folder / _LOCK).open("ab")
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        file.close()
+        return None
+    return file
+
+
+def _sync(path: Path) -> None:
+    if sys.platform != "win32":
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@dataclass(frozen=True)
+class Destination:
+    """Either the folder `out` itself, or a new time-stamped folder under `parent`."""
+
+    parent: Path
+    out: Path | None = None
+    inside: bool = False
+    """Whether `out` cannot be replaced by a rename, such as a mount point, so that work goes on inside it."""
+
+    @classmethod
+    def under_runs(cls, name: str) -> "Destination":
+        return cls(Path("runs") / folder_name(name))
+
+    @classmethod
+    def at(cls, out: Path) -> "Destination":
+        out = out.resolve() if out.is_symlink() or out.name in ("", "..") else out
+        if out.exists() and (
+            not out.is_dir() or any(not path.name.endswith(PARTIAL) for path in out.iterdir())
+        ):
+            raise InputError(
+                "this already exists and is not empty; it is never overwritten. Name a new folder.", file=out
+            )
+        inside = out.is_dir() and (
+            os.path.ismount(out) or out.samefile(".") or not os.access(out.parent, os.W_OK)
+        )
+        return cls(out if inside else out.parent, out, inside)
+
+    @property
+    def _prefix(self) -> str:
+        return f"{self.out.name}." if self.out else ""
+
+    def unfinished(self) -> list[Path]:
+        """The folders of runs that stopped early or are still going, newest first."""
+        pattern = re.escape(self._prefix) + _STAMP + re.escape(PARTIAL)
+        found = self.parent.glob(f"{glob.escape(self._prefix)}*{PARTIAL}")
+        return sorted((path for path in found if re.fullmatch(pattern, path.name)), reverse=True)
+
+    def begin(self) -> "RunFolder":
+        self.parent.mkdir(parents=True, exist_ok=True)
+        for folder in self.unfinished() if self.out else ():
+            if (lock := _try_lock(folder)) is None:
+                raise InputError("another run is writing to this folder. Name another.", file=self.out)
+            lock.close()
+        stamp = datetime.now(UTC).strftime("%Y%m%dT%H%M%SZ")
+        for attempt in count(1):
+            name = stamp if attempt == 1 else f"{stamp}-{attempt:02}"
+            path = self.parent / f"{self._prefix}{name}{PARTIAL}"
+            try:
+                path.mkdir()
+            except FileExistsError:
+                continue
+            if not self.out and (self.parent / name).exists():
+                path.rmdir()
+            elif claimed := self.claim(path):
+                return claimed
+        raise AssertionError("the attempts never run out")
+
+    def claim(self, path: Path) -> "RunFolder | None":
+        """Take up an unfinished folder, unless its run is alive."""
+        lock = _try_lock(path)
+        return None if lock is None else RunFolder(self, path, lock)
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    destination: Destination
+    path: Path
+    lock: IO[bytes]
+
+    @property
+    def final(self) -> Path:
+        return self.destination.out or self.path.with_name(self.path.name.removesuffix(PARTIAL))
+
+    def files(self) -> list[Path]:
+        return sorted(path for path in self.path.iterdir() if path.is_file() and path.name != _LOCK)
+
+    def log(self, message: str) -> None:
+        with (self.path / "run.log").open("a", encoding="utf-8", errors="replace") as file:
+            file.write(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {message}\n")
+
+    def publish(self, last: str) -> Path:
+        """Flush every file, give the folder its name, and only then move `latest`. `last` marks completion."""
+        for path in [*self.files(), self.path]:
+            _sync(path)
+        self.lock.close()
+        (self.path / _LOCK).unlink(missing_ok=True)
+        if self.destination.inside:
+            for path in sorted(self.files(), key=lambda path: path.name == last):
+                path.rename(self.final / path.name)
+            self.path.rmdir()
+        else:
+            with contextlib.suppress(OSError):
+                self.final.rmdir()  # only an empty one goes
+            self.path.rename(self.final)
+        _sync(self.destination.parent)
+        if not self.destination.out:
+            self._move_latest()
+        return self.final
+
+    def _move_latest(self) -> None:
+        link = self.final.with_name(f".latest-{self.final.name}")
+        try:
+            link.symlink_to(self.final.name, target_is_directory=True)
+        except (PermissionError, NotImplementedError):  # a file system without links
+            link.write_text(self.final.name, encoding="utf-8")
+        link.replace(self.final.with_name("latest"))
+
+    def abandon(self, reason: str, keep: tuple[str, ...]) -> None:
+        """Leave the log and the files in `keep`, and nothing that could pass for a result."""
+        with contextlib.suppress(OSError):
+            for path in self.files():
+                if path.name not in ("run.log", *keep):
+                    path.unlink()
+            self.log(f"stopped: {reason}")
+        self.lock.close()

@@ -1,0 +1,84 @@
+"""A study's figures over variants and seeds, and their summaries."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy.special import chdtri, stdtrit
+
+from sensiflow.arrays import Floats
+from sensiflow.results.findings import Index, Metric, Table
+
+Statistic = Literal["mean", "sd", "median", "rms", "min", "max", "min_deviation", "max_deviation"]
+
+STATISTICS: dict[Statistic, Callable[[Floats], float]] = {
+    "mean": lambda values: values.mean(),
+    "sd": lambda values: values.std(ddof=1) if len(values) > 1 else math.nan,
+    "median": lambda values: float(np.median(values)),
+    "rms": lambda values: math.sqrt((values**2).mean()),
+    "min": lambda values: values.min(),
+    "max": lambda values: values.max(),
+    # As shares of the mean's size.
+    "min_deviation": lambda values: (values.min() - values.mean()) / (abs(values.mean()) or math.nan),
+    "max_deviation": lambda values: (values.max() - values.mean()) / (abs(values.mean()) or math.nan),
+}
+
+
+def figure_name(row: Metric | Index) -> str:
+    """One name for a metric or an index."""
+    return row.name if isinstance(row, Metric) else f"{row.estimator}.{row.output}.{row.index}.{row.input}"
+
+
+@dataclass
+class SeedSeries:
+    """One figure of one variant, seed by seed."""
+
+    example: Metric | Index
+    seeds: list[int] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+
+    def statistic(self, name: Statistic) -> float:
+        return float(STATISTICS[name](np.array(self.values)))
+
+    def metrics(self, prefix: str, level: float) -> list[Metric]:
+        """The mean and the spread, with normal-theory intervals over the independent seeds."""
+        mean, sd, freedom = self.statistic("mean"), self.statistic("sd"), len(self.values) - 1
+        if not freedom:
+            return [Metric(f"{prefix}.mean", mean)]
+        half = float(stdtrit(freedom, (1 + level) / 2)) * sd / math.sqrt(freedom + 1)
+        low, high = (
+            sd * math.sqrt(freedom / chdtri(freedom, tail)) for tail in ((1 - level) / 2, (1 + level) / 2)
+        )
+        return [
+            Metric(f"{prefix}.mean", mean, mean - half, mean + half),
+            Metric(f"{prefix}.sd", sd, low, high),
+        ]
+
+
+@dataclass
+class Replicates:
+    series: dict[tuple[str, str], SeedSeries] = field(default_factory=dict)
+    """By variant and figure."""
+
+    def add(self, variant: str, seed: int, rows: Iterable[Metric | Index]) -> None:
+        for row in rows:
+            series = self.series.setdefault((variant, figure_name(row)), SeedSeries(row))
+            series.seeds.append(seed)
+            series.values.append(row.value)
+
+    def tables(self) -> list[Table]:
+        rows = [
+            (variant, seed, name, value)
+            for (variant, name), series in self.series.items()
+            for seed, value in zip(series.seeds, series.values, strict=True)
+        ]
+        summary = [
+            (variant, name, len(series.seeds), *map(series.statistic, STATISTICS))
+            for (variant, name), series in self.series.items()
+        ]
+        return [
+            Table.of_rows("replicates", ("variant", "seed", "name", "value"), rows),
+            Table.of_rows("replicate_summary", ("variant", "name", "seeds", *STATISTICS), summary),
+        ]

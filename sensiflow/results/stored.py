@@ -1,0 +1,77 @@
+"""Opening a run directory of this or an earlier release."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sensiflow.errors import InputError
+from sensiflow.files.yaml_file import read_yaml
+from sensiflow.results.checks import Verdict
+from sensiflow.results.directory import PARTIAL
+from sensiflow.results.findings import Index, Metric
+from sensiflow.results.outcome import FORMAT_VERSION, Results
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    results: Results
+    config: dict[str, Any]
+    manifest: dict[str, Any]
+    edited: list[str]
+    """Files whose content is no longer what the manifest recorded."""
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A file of ours that states its `format_version`."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+        newer = content["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            "this file is missing or damaged. Restore it, or run the study again.", file=path
+        ) from None
+    if newer:
+        raise InputError(
+            f"format version {content['format_version']} needs a later sensiflow. Upgrade.", file=path
+        )
+    return dict(content)
+
+
+def _is_intact(path: Path, digest: str) -> bool:
+    """Git may have changed the line endings of a committed baseline."""
+    content = path.read_bytes()
+    return any(
+        hashlib.sha256(form).hexdigest() == digest for form in (content, content.replace(b"\r\n", b"\n"))
+    )
+
+
+def open_run(path: Path) -> StoredRun:
+    if path.name == "latest" and path.is_file():
+        path = path.with_name(path.read_text(encoding="utf-8").strip())
+    if path.resolve().name.endswith(PARTIAL) or not (path / "results.json").is_file():
+        hint = (
+            f"Did you mean {path / 'latest'}?"
+            if (path / "latest").exists()
+            else "Name a folder with a results.json."
+        )
+        raise InputError(f"this is not a complete run directory. {hint}", file=path)
+    content, manifest = read_json(path / "results.json"), read_json(path / "manifest.json")
+    try:
+        rows = {
+            key: [kind(**row) for row in content[key]]
+            for key, kind in (("indices", Index), ("metrics", Metric), ("checks", Verdict))
+        }
+        plain = {key: value for key, value in content.items() if key != "format_version"}
+        results = Results(**(plain | rows), directory=path)
+        for row in (*results.indices, *results.metrics):
+            float(row.value - (row.low or 0) - (row.high or 0))
+        edited = [
+            name
+            for name in ("results.json", "indices.csv", "metrics.csv", "config.yaml")
+            if (path / name).exists() and not _is_intact(path / name, manifest["written"][name])
+        ]
+    except (KeyError, TypeError):
+        raise InputError("this run is damaged. Restore it, or run the study again.", file=path) from None
+    return StoredRun(results, read_yaml(path / "config.yaml").data, manifest, edited)

@@ -1,0 +1,77 @@
+"""The text formats of a run directory."""
+
+import csv
+import json
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from sensiflow.results.checks import Verdict
+from sensiflow.results.findings import Table
+
+
+def inert(text: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    return (
+        "'" + text
+        if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+        else text
+    )
+
+
+def _cell(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str):
+        return inert(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """UTF-8, with numbers at full precision."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(inert, header))
+        writer.writerows(map(_cell, row) for row in rows)
+
+
+def write_tables(folder: Path, tables: Sequence[Table]) -> None:
+    """One CSV for each name, with the columns of all its tables."""
+    for name in dict.fromkeys(table.name for table in tables):
+        parts = [table for table in tables if table.name == name]
+        header = list(dict.fromkeys(title for part in parts for title in part.columns))
+        records = (dict(zip(part.columns, row, strict=True)) for part in parts for row in part.rows())
+        write_csv(
+            folder / f"{name}.csv", header, ([record.get(title) for title in header] for record in records)
+        )
+
+
+def write_json(path: Path, content: Any) -> None:
+    path.write_text(
+        json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8"
+    )
+
+
+def write_junit(path: Path, suite_name: str, verdicts: Sequence[Verdict]) -> None:
+    def legal(text: str) -> str:
+        return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "?", text)
+
+    statuses = [verdict.status for verdict in verdicts]
+    counts = {"tests": len(statuses), "failures": statuses.count("failed"), "errors": statuses.count("error")}
+    root = ElementTree.Element("testsuites", {key: str(count) for key, count in counts.items()})
+    suite = ElementTree.SubElement(root, "testsuite", root.attrib, name=legal(suite_name))
+    for verdict in verdicts:
+        case = ElementTree.SubElement(
+            suite, "testcase", classname=legal(suite_name), name=legal(verdict.name)
+        )
+        if not verdict.passed:
+            tag = "failure" if verdict.status == "failed" else "error"
+            ElementTree.SubElement(case, tag, message=legal(verdict.message))
+    ElementTree.indent(root)
+    ElementTree.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
