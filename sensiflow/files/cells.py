@@ -128,6 +128,11 @@ def is_number(cell: Cell) -> bool:
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
+def has_own_unit(cell: Cell) -> bool:
+    numeral = parse_numeral(cell) if isinstance(cell, str) else None
+    return isinstance(cell, Percentage) or bool(numeral and numeral.unit_power)
+
+
 def is_placeholder(cell: Cell) -> bool:
     """Whether a cell says that there is nothing here, as NA or a dash does."""
     return isinstance(cell, str) and cell.lower() in _PLACEHOLDERS

@@ -11,7 +11,7 @@ import numpy as np
 
 from sensiflow.arrays import Floats
 from sensiflow.errors import InputError
-from sensiflow.files.cells import Cell, Percentage, defect, is_name, is_placeholder, quoted
+from sensiflow.files.cells import Cell, Percentage, defect, has_own_unit, is_name, is_placeholder, quoted
 from sensiflow.files.columns import Column
 from sensiflow.files.delimited import ONE_COLUMN
 from sensiflow.files.headings import answers_to, name_key, split_unit
@@ -147,15 +147,10 @@ def _typed_value(cell: Cell, power: int) -> float:
     raise InputError(f"expected a number, found {quoted(cell)}.{hint}")
 
 
-def _has_own_unit(cell: Cell) -> bool:
-    numeral = parse_numeral(cell) if isinstance(cell, str) else None
-    return isinstance(cell, Percentage) or bool(numeral and numeral.unit_power)
-
-
 def _refuse_doubtful_unit(column: Column, values: Floats, power: int, fail: Failure) -> None:
     """Stop where a bare number could as well be a percentage as a fraction."""
     cells: Sequence[Cell] = column.cells()
-    has_unit = np.array([_has_own_unit(cell) for cell in cells], dtype=bool)
+    has_unit = np.array([has_own_unit(cell) for cell in cells], dtype=bool)
     sizes = np.where(has_unit, 0.0, np.nan_to_num(np.abs(values)))
     name = split_unit(column.header)[0]
     unit = "bp" if power == -4 else "percent"

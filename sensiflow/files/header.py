@@ -5,13 +5,16 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise, takewhile
 
-from sensiflow.files.cells import Place, Row, is_name, is_number, text_of
-from sensiflow.files.headings import answers_to
+from sensiflow.files.cells import Place, Row, has_own_unit, is_name, is_number, quoted, text_of
+from sensiflow.files.headings import answers_to, split_unit
 from sensiflow.files.notes import is_marked_as_comment
 from sensiflow.files.source import TableSource
 
 SEARCHED_ROWS = 200
 
+_STATES_A_UNIT = re.compile(
+    r"\b(?:in|en) ?(?:%|per ?cent|pourcent|bps?\b|basis points)|\((?:%|bps?)\)|^%$", re.IGNORECASE
+)
 _LIKE_A_VALUE = re.compile(r"[+-]?inf(?:inity)?|\W*\d(?!.*[^\W\d]{3}).*|.* \d+[.,]\d+", re.IGNORECASE)
 
 
@@ -33,7 +36,7 @@ def find_header(
     width = _usual_width(content)
     header = _by_names(sample, width, required, optional) or _by_shape(sample, content, width)
     if header is None and width == 1:
-        return _invented_header(content[0], required)
+        header = _invented_header(content[0], required)
     if header is None:
         raise place.error(
             "expected the names of the columns, found numbers. Add a header, "
@@ -41,6 +44,8 @@ def find_header(
             next((row for row in content if len(row.filled) >= width), content[0]).line,
         )
     _refuse_data_above(header, content, width, place)
+    if source.column_units is None:
+        _refuse_unit_in_title(header, sample, place)
     return _as_names(header)
 
 
@@ -140,6 +145,21 @@ def _refuse_data_above(header: Row, rows: list[Row], width: int, place: Place) -
             raise place.error(
                 f"this row looks like data, but the header is below it on line {header.line}. "
                 f"Move it, or set `header_row: {header.line}` to leave it out.",
+                row.line,
+            )
+
+
+def _refuse_unit_in_title(header: Row, rows: list[Row], place: Place) -> None:
+    """A title such as "Rates in %" does not say which columns it means."""
+    for row in takewhile(lambda row: row.line < header.line, rows):
+        title = next((cell for cell in row.filled if _STATES_A_UNIT.search(text_of(cell))), None)
+        if title is None:
+            continue
+        has_unit = any(split_unit(text_of(cell))[1] for cell in header.filled)
+        if not has_unit and not any(has_own_unit(cell) for each in rows for cell in each.cells):
+            raise place.error(
+                f"the title {quoted(title)} gives a unit, but no column does. Name the columns that it "
+                f"applies to, as in `column_units: {{{text_of(header.filled[-1])}: percent}}`.",
                 row.line,
             )
 

@@ -1,4 +1,4 @@
-"""Large text tables, read a block at a time with only their numbers kept in memory.
+"""Large text tables, read a block at a time with little but their numbers kept in memory.
 
 pyarrow splits each block of ordinary rows. The first and last blocks, and any with something to judge, take
 the same way as a small file, so both give the same results and messages.
@@ -22,10 +22,13 @@ from sensiflow.files.cells import Cell, Row, trimmed
 from sensiflow.files.columns import AMBIGUOUS_FORM, PLAIN_CHARACTERS, Column, PlainNumbers, plain_numbers
 from sensiflow.files.delimited import split_rows
 from sensiflow.files.header import find_header
+from sensiflow.files.headings import split_unit
 from sensiflow.files.notes import RowFilter
 from sensiflow.files.sheets import text_sheet
 from sensiflow.files.source import TableSource
 from sensiflow.files.text import text_blocks
+
+_LABEL_COLUMNS = 3
 
 
 @dataclass
@@ -36,12 +39,13 @@ class _Batch:
     rows: list[Row] = field(default_factory=list)
     arrays: list[pa.Array] = field(default_factory=list)
 
+    def texts(self, position: int) -> pa.Array:
+        if self.arrays:
+            return self.arrays[position]
+        return pa.array([row.at(position) for row in self.rows], pa.string())
+
     def cells(self, position: int) -> list[Cell]:
-        if not self.arrays:
-            return [row.at(position) for row in self.rows]
-        coded = self.arrays[position].fill_null("").dictionary_encode()
-        texts = [trimmed(text) for text in coded.dictionary.to_pylist()]
-        return [texts[code] for code in coded.indices.to_numpy().tolist()]
+        return _as_cells(self.arrays[position]) if self.arrays else [row.at(position) for row in self.rows]
 
     def plain(self, position: int, is_proven: bool) -> PlainNumbers | None:
         plain = _cast(self.arrays[position], is_proven) if self.arrays else None
@@ -54,16 +58,27 @@ class _Batch:
 
 
 class _GrowingColumn:
-    """A column's numbers so far. It lets go of them at the first cell that is not a plain number."""
+    """A column so far. It lets go of its numbers at the first cell that is not a plain one."""
 
-    def __init__(self) -> None:
+    def __init__(self, position: int, header: str) -> None:
+        self.position, self.has_unit = position, bool(split_unit(header)[1])
         self.values: array[float] | None = array("d")
+        self.texts: list[pa.Array] | None = []
         self.mark, self.is_proven = "", False
 
-    def extend(self, batch: _Batch, position: int) -> None:
+    def extend(self, batch: _Batch) -> None:
+        self._extend_values(batch)
+        # Text is kept only where it is likely to be asked for, as reading it again takes a whole pass.
+        could_be_labels = self.position < _LABEL_COLUMNS and not self.mark
+        if self.texts is not None and (self.values is None or self.has_unit or could_be_labels):
+            self.texts.append(batch.texts(self.position))
+        else:
+            self.texts = None
+
+    def _extend_values(self, batch: _Batch) -> None:
         if self.values is None:
             return
-        plain = batch.plain(position, self.is_proven)
+        plain = batch.plain(self.position, self.is_proven)
         if plain is None or {plain.mark, self.mark} == {".", ","}:
             self.values = None
             return
@@ -86,16 +101,16 @@ class LargeCsv:
 
     def contents(self) -> Contents:
         row_filter = RowFilter(self._header, self._place, self._source)
-        growing = [_GrowingColumn() for _ in self._header.cells]
+        growing = [_GrowingColumn(position, str(name)) for position, name in enumerate(self._header.cells)]
         lines: list[Ints] = []
         last = None
         for batch in self._batches(row_filter):
-            for position, column in enumerate(growing):
-                column.extend(batch, position)
+            for column in growing:
+                column.extend(batch)
             lines.append(batch.lines)
             last = batch.last_row() if len(batch.lines) else last
         columns = [
-            Column(str(name), position, partial(self._cells, position), growing[position].plain)
+            Column(str(name), position, partial(self._cells, growing[position]), growing[position].plain)
             for position, name in enumerate(self._header.cells)
         ]
         header_line, totals = self._header.line or None, row_filter.totals
@@ -103,15 +118,17 @@ class LargeCsv:
             self._place, header_line, columns, np.concatenate(lines), last, totals, self._delimiter
         )
 
-    def _cells(self, position: int) -> list[Cell]:
-        """One column's text, read again from the file."""
-        if (latest := self._latest) and latest[0] == position:
+    def _cells(self, column: _GrowingColumn) -> list[Cell]:
+        if (latest := self._latest) and latest[0] == column.position:
             return latest[1]
-        if file_stamp(self._source.file) != self._stamp:
+        if column.texts is not None:
+            cells = [cell for texts in column.texts for cell in _as_cells(texts)]
+        elif file_stamp(self._source.file) != self._stamp:
             raise self._place.error("this file changed while it was being read. Run again.")
-        batches = self._batches(RowFilter(self._header, self._place, self._source))
-        cells = [cell for batch in batches for cell in batch.cells(position)]
-        self._latest = position, cells
+        else:
+            batches = self._batches(RowFilter(self._header, self._place, self._source))
+            cells = [cell for batch in batches for cell in batch.cells(column.position)]
+        self._latest = column.position, cells
         return cells
 
     def _blocks(self) -> Iterator[tuple[int, str, bool]]:
@@ -184,6 +201,13 @@ class LargeCsv:
                 ):
                     return None
         return arrays
+
+
+def _as_cells(texts: pa.Array) -> list[Cell]:
+    """Labels repeat, so the cells share one string for each."""
+    coded = texts.fill_null("").dictionary_encode()
+    distinct = [trimmed(text) for text in coded.dictionary.to_pylist()]
+    return [distinct[code] for code in coded.indices.to_numpy().tolist()]
 
 
 def _bytes(texts: pa.Array) -> bytes:

@@ -124,7 +124,7 @@ def _label(row: Row, position: int, place: Place) -> str:
 
 def _square(header: Row, rows: list[Row], left: int | None, place: Place) -> Layout:
     """A matrix with its labels in the column `left`, or with its rows in the order of its columns."""
-    labelled = {_key(row.at(left)) for row in rows} if left is not None else set()
+    labelled = set(map(_key, header.filled if left is None else [row.at(left) for row in rows]))
     positions = [
         position
         for position, cell in enumerate(header.cells)

@@ -10,15 +10,16 @@ from sensiflow.files.cells import Cell, Place, Row, defect, is_name, is_number, 
 from sensiflow.files.source import TableSource
 
 _SUM = r"(?:grand |gran )?(?:total[ei]?|totaux|totaal)|sum|somme|somma|summe|gesamt(?:summe|ergebnis)?"
+_STATISTIC = r"average|mean|median|moyenne|mittelwert|std\.? ?dev|[ée]cart[ -]type"
 _SUBTOTAL = r"(?:sub|sous)[ -]?totale?|zwischensumme"
 _SUMMARY = re.compile(
-    rf"(?:(?:{_SUM}|average|moyenne|mittelwert)(?: g[ée]n[ée]rale?| complessivo)?|(?:{_SUBTOTAL})\b.*)\W*",
+    rf"(?:(?:{_SUM}|{_STATISTIC})(?: g[ée]n[ée]rale?| complessivo)?|(?:{_SUBTOTAL})\b.*)\W*",
     re.IGNORECASE,
 )
 _MENTIONS_SUM = re.compile(rf"(?:{_SUM})[ :(].*|.* (?:{_SUM}|{_SUBTOTAL})", re.IGNORECASE)
 _MOST_WATCHED = 50
 _FOOTNOTE = re.compile(
-    r"(?:sources?|fonte|quelle|not[ea]s?|remarques?|n\.?b\.?)\s*:|[*©†]|\(\d\) |-{3,}|={3,}"
+    r"(?:sources?|fonte|quelle|not[ea]s?|remarques?|n\.?b\.?)\s*:|[©†]|\*+ ?\w+ \w|\(\d\) |-{3,}|={3,}"
     r"|\(?\d+ (?:rows?|records?|lignes?|righe)\b|end of |page \d"
     r"|(?:generated|exported|printed|created|extracted|généré|exporté|generato|esportato)\b",
     re.IGNORECASE,
@@ -117,12 +118,10 @@ class RowFilter:
             row = rows[index]
             text = " ".join(map(text_of, row.filled))
             is_detached = row.line - last.line > index - end + 1
-            is_under_numbers = is_number(last.at(row.start))
             is_sentence = len(text.split()) > 2 or ": " in text
-            if is_under_numbers:
-                is_note = (is_sentence or is_detached) and not text[0].isdigit()
-            else:
-                is_note = is_sentence and (is_detached or ": " in text)
+            # Words without digits in a column of numbers are no mistyped value.
+            is_wordy = is_number(last.at(row.start)) and not any(map(str.isdigit, text))
+            is_note = is_sentence + is_detached + is_wordy >= 2
             if not (is_note or _FOOTNOTE.match(text)):
                 return rows[: index + 1]
         return rows[:end]

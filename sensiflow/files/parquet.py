@@ -122,6 +122,8 @@ def _as_doubles(column: pa.ChunkedArray) -> pa.ChunkedArray:
 def _cells(column: pa.ChunkedArray) -> list[Cell]:
     if pa.types.is_floating(column.type):
         column = _as_doubles(column)
+    if pa.types.is_integer(column.type) and not column.null_count:
+        return list(column.to_numpy().tolist())
     return [_cell(value) for value in column.to_pylist()]
 
 

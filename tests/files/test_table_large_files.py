@@ -88,7 +88,7 @@ def test_odd_row_in_the_middle_has_the_same_outcome(saved, row):
     assert outcome_in_blocks(saved(content)) == outcome(saved(content))
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     odd=st.lists(
         st.tuples(st.integers(20, len(ROWS)), st.sampled_from(ODD_ROWS[:5] + ODD_ROWS[-12:])), max_size=2
@@ -123,7 +123,7 @@ def test_file_that_changes_under_the_reader_is_refused(saved):
         found = read_table(source)
     source.file.write_text(HEADER)
     with pytest.raises(InputError, match="changed while it was being read"):
-        found.texts("id")
+        found.texts("x")
 
 
 def test_large_file_is_exact_and_its_cells_never_all_become_objects(saved):

@@ -179,6 +179,13 @@ def test_percent_header_over_fractions_needs_a_setting(column):
     assert column(content, "lgd", column_units={"lgd": "percent"}) == [0.0045, 0.006]
 
 
+def test_unit_in_a_title_needs_a_column(column):
+    with pytest.raises(InputError, match=r"line 1: the title 'Taux en %'.*`column_units: \{x: percent\}`"):
+        column("Taux en %\n" + semicolons("0,5"))
+    assert column("Taux en %\n" + semicolons("0,5"), column_units={"x": "percent"}) == [0.005]
+    assert column("Taux en %\n" + semicolons("0,5 %")) == [0.005]
+
+
 def test_forgotten_percent_sign_needs_a_setting(column):
     content = semicolons("1,5 %", "2")
     with pytest.raises(InputError, match=r"line 3.*'2' could be in percent"):

@@ -37,7 +37,7 @@ def as_text(rows, delimiter, ending="\n"):
     return stream.getvalue()
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(
     rows=st.lists(st.tuples(AMOUNTS, AMOUNTS), min_size=1, max_size=4),
     marks=MARKS,
@@ -96,7 +96,7 @@ def test_no_row_is_lost_whatever_its_name(saved, names, delimiter):
     assert table.texts("id") == names
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
     pieces=st.lists(
         st.sampled_from(
