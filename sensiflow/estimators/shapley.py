@@ -3,7 +3,7 @@
 All schemes estimate E Var(Y | X_S), which is Var Y less that (Song, Nelson and Staum, 2016).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import permutations
@@ -16,10 +16,11 @@ from pydantic import Field
 from sensiflow.arrays import Bools, Floats, Ints
 from sensiflow.errors import InputError
 from sensiflow.estimators import games
-from sensiflow.estimators.base import Plan, SamplingEstimator, Setting
+from sensiflow.estimators.base import GivenData, Plan, SamplingEstimator, Setting
 from sensiflow.estimators.nested import NestedPlan
 from sensiflow.estimators.paired import PairedPlan, pair_moments
 from sensiflow.estimators.polynomial.expansion import Expansion
+from sensiflow.results.findings import Findings
 
 FEW_GROUPS = 8
 MOST_GROUPS = {"subsets": 16, "permutations": 8}
@@ -58,6 +59,11 @@ class Shapley(SamplingEstimator):
         return _RandomPermutations(
             setting, blocks, rows, count + 1, self.control_variate, -(-blocks * rows // 1024)
         )
+
+    def plan_given(self, data: GivenData) -> Callable[[], Findings]:
+        from sensiflow.estimators.given.shares import plan_shapley
+
+        return plan_shapley(self, data)
 
 
 def shapley_labels(setting: Setting) -> list[tuple[str, str]]:

@@ -1,6 +1,6 @@
 """Sobol indices: first = Var E[Y | X_i] / Var Y, total = E Var(Y | the rest) / Var Y."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations
@@ -11,10 +11,11 @@ from pydantic import Field
 
 from sensiflow.arrays import Bools, Floats
 from sensiflow.errors import InputError
-from sensiflow.estimators.base import Plan, SamplingEstimator, Setting
+from sensiflow.estimators.base import GivenData, Plan, SamplingEstimator, Setting
 from sensiflow.estimators.nested import NestedPlan
 from sensiflow.estimators.paired import PairedPlan, pair_moments
 from sensiflow.estimators.polynomial.expansion import Expansion
+from sensiflow.results.findings import Findings
 
 
 class Sobol(SamplingEstimator):
@@ -49,6 +50,11 @@ class Sobol(SamplingEstimator):
         return _SingleLoop(
             setting, blocks, rows, 2 + count + len(alone), self.control_variate, alone, self.second_order
         )
+
+    def plan_given(self, data: GivenData) -> Callable[[], Findings]:
+        from sensiflow.estimators.given.shares import plan_sobol
+
+        return plan_sobol(self, data)
 
 
 def _pairs(setting: Setting, second_order: bool) -> list[tuple[int, int]]:

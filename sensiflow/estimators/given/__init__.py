@@ -1,0 +1,1 @@
+"""Numerics that need only a sample of inputs and outputs, whoever drew it."""

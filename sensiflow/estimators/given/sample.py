@@ -1,0 +1,110 @@
+"""A sample of inputs in independent parts, its ranks, and the checks that its methods share."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sensiflow.arrays import Bools, Floats, Ints
+from sensiflow.errors import InputError
+from sensiflow.estimators.base import Estimator, GivenData
+from sensiflow.estimators.intervals import Bootstrap, Estimates, studentised
+
+PARTS = 16
+_BATCHES = 64
+_FEW_ROWS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    label: str
+    values: Floats
+    """Inputs (d, n)."""
+    categorical: Bools
+    """(d,): the inputs whose values are positions of labels, in no order."""
+    groups: Mapping[str, list[int]]
+    parts: Ints
+    """(n,): the independent part that each row is in, numbered from 0."""
+    bootstrap: Bootstrap
+    stream: Callable[[str], np.random.Generator]
+
+    @property
+    def size(self) -> int:
+        return self.values.shape[1]
+
+    @cached_property
+    def part_count(self) -> int:
+        return int(self.parts.max()) + 1
+
+    def interval(self, value: Floats, deviations: Floats) -> Estimates:
+        """The interval around `value` (q,), from the pseudo-values (units, q) of independent units."""
+        centred = deviations - deviations.mean(axis=0)
+        return studentised(value, centred, self.bootstrap, self.stream("bootstrap"))
+
+    def interval_from_rows(self, value: Floats, influence: Floats) -> Estimates:
+        """The interval around `value` (q,), from the influence (n, q) of rows that are in random order."""
+        batches = np.array_split(influence, min(_BATCHES, len(influence)))
+        return self.interval(value, np.array([batch.mean(axis=0) for batch in batches]))
+
+
+def shuffled(data: GivenData, most: int | None = None) -> tuple[Sample, dict[str, Floats]]:
+    """At most `most` rows of an existing sample, and their outputs, in random order: files are often sorted."""
+    seen = data.observations
+    rows = data.stream("rows").permutation(seen.values.shape[1])[:most]
+    categorical = np.array([name in seen.categories for name in seen.names])
+    parts = np.arange(len(rows)) % PARTS
+    sample = Sample(
+        data.label, seen.values[:, rows], categorical, data.groups, parts, data.bootstrap, data.stream
+    )
+    return sample, {name: y[rows] for name, y in seen.outputs.items()}
+
+
+def levels(x: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each row's distinct value (n,), numbered upwards; and each such value's share and mid-rank in (0, 1)."""
+    _, level, counts = np.unique(x, return_inverse=True, return_counts=True)
+    return level, counts / len(x), (np.cumsum(counts) - counts / 2) / len(x)
+
+
+def ranks(x: Floats) -> Floats:
+    """Mid-ranks (n,) in (0, 1), the same for equal values."""
+    level, _, middle = levels(x)
+    return middle[level]
+
+
+def cross_counts(codes: Sequence[Ints]) -> Floats:
+    """How many rows have each combination of several codes (n,), with an axis for each code."""
+    shape = tuple(int(code.max()) + 1 for code in codes)
+    flat = np.ravel_multi_index(tuple(codes), shape)
+    return np.bincount(flat, minlength=int(np.prod(shape))).reshape(shape).astype(float)
+
+
+def refuse_design_keys(estimator: Estimator, keys: Iterable[str]) -> None:
+    """Refuse settings that say how to draw points, where the points already exist."""
+    for key in keys:
+        if getattr(estimator, key) != type(estimator).model_fields[key].default:
+            raise InputError(
+                "this key does not apply to a sample that already exists. Remove it.", key=(key,)
+            )
+
+
+def require_single_inputs(method: str, groups: Mapping[str, list[int]], instead: str) -> None:
+    for name, members in groups.items():
+        if len(members) > 1:
+            raise InputError(
+                f"{method} takes one input at a time, and group '{name}' has {len(members)}. Use {instead}, or "
+                "remove `groups`.",
+                key=("method",),
+            )
+
+
+def heavy_tail_warning(label: str, output: str, standard: Floats) -> list[str]:
+    """Intervals for shares of variance fail when a handful of standardised outputs (n,) carry it all."""
+    carrying = (standard @ standard) ** 2 / (standard**4).sum()
+    if carrying >= _FEW_ROWS:
+        return []
+    return [
+        f"{label}, {output}: about {carrying:.0f} rows carry the whole variance (a rare event, a heavy tail or a "
+        "small sample), so the indices and their intervals are unreliable. Use more rows, or borgonovo, pawn or "
+        "hsic, which work on ranks."
+    ]

@@ -1,0 +1,218 @@
+"""Sobol indices and Shapley effects of an existing sample, as weighted sums of E Var(Y | X_S) / Var Y."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sensiflow.arrays import Bools, Floats
+from sensiflow.errors import InputError, listing
+from sensiflow.estimators import games
+from sensiflow.estimators.base import GivenData, SamplingEstimator
+from sensiflow.estimators.conditional import centre_and_scale
+from sensiflow.estimators.given.neighbours import Space, Unexplained, unexplained
+from sensiflow.estimators.given.sample import Sample, heavy_tail_warning, refuse_design_keys, shuffled
+from sensiflow.estimators.given.trend import MOST_PRODUCTS, Trend, degree_for, input_features
+from sensiflow.estimators.intervals import Estimates
+from sensiflow.results.findings import Findings, Index, Metric
+
+MOST_ROWS, MOST_INPUTS, MOST_TERMS, MOST_OUTPUTS, MOST_SHAPLEY_GROUPS = 100_000, 60, 1000, 12, 20
+_ALL_SUBSETS, _PERMUTATION_PAIRS = 9, 24
+_NUMBERS_IN_TRENDS, _ROWS_IN_ALL_TREES, _SEARCH_WORK, _FEWEST_QUERIES = 4e7, 2e7, 4e9, 256
+_NOTABLE_NOISE, _NOTABLE_BIAS = 0.005, 0.05
+_DESIGN_KEYS = ("samples", "randomisations", "tolerance", "scheme", "inner", "control_variate")
+
+
+@dataclass(frozen=True)
+class _Game:
+    """Indices as weighted sums over subsets of the groups, from the empty one, first, to the full one, last."""
+
+    labels: list[tuple[str, str]]
+    subsets: Bools
+    """(s, groups)."""
+    weights: Floats
+    """(samples, s, q). Several samples come from random permutations, and are averaged."""
+    adds_up: bool = False
+
+
+@dataclass
+class _Sums:
+    """One output's weighted sums. The last of the q + 1 columns is what all inputs together leave."""
+
+    values: Floats
+    influence: Floats
+    too_high: Floats
+    too_low: Floats
+    repelled: bool = False
+
+    def add(self, weights: Floats, part: Unexplained) -> None:
+        mean = weights.mean(axis=0)
+        up, down, used = np.maximum(mean, 0), np.maximum(-mean, 0), np.flatnonzero(mean)
+        self.values += weights * part.value
+        self.influence[used] += mean[used, None] * part.influence
+        self.too_high += up * part.too_high + down * part.too_low
+        self.too_low += down * part.too_high + up * part.too_low
+        self.repelled |= part.repelled
+
+
+def plan_sobol(estimator: SamplingEstimator, data: GivenData) -> Callable[[], Findings]:
+    """first = 1 - U({i}) and total = U(all but i) - U(all), where U(S) = E Var(Y | X_S) / Var Y."""
+    refuse_design_keys(estimator, (*_DESIGN_KEYS, "second_order"))
+    count = len(data.groups)
+    alone, nothing = np.eye(count, dtype=bool), np.zeros(count, dtype=bool)
+    weights = np.zeros((2 * count + 2, 2 * count))
+    weights[0, :count], weights[-1, count:] = 1, -1
+    weights[1:-1] = np.diag(np.repeat([-1.0, 1.0], count))
+    labels = [(index, name) for index in ("first", "total") for name in data.groups]
+    return _planned(data, _merged(labels, np.vstack([nothing, alone, ~alone, ~nothing]), weights[None]))
+
+
+def plan_shapley(estimator: SamplingEstimator, data: GivenData) -> Callable[[], Findings]:
+    """The Shapley values of 1 - U(S), from all subsets or from pairs of opposite permutations."""
+    refuse_design_keys(estimator, _DESIGN_KEYS)
+    count, labels = len(data.groups), [("shapley", name) for name in data.groups]
+    if count > MOST_SHAPLEY_GROUPS:
+        raise InputError(
+            f"Shapley effects of an existing sample are limited to {MOST_SHAPLEY_GROUPS} inputs, and there are "
+            f"{count}. Join some in `groups`, list fewer in `model.inputs`, or set `estimators: [sobol]`."
+        )
+    if count <= _ALL_SUBSETS:
+        return _planned(
+            data, _Game(labels, games.all_subsets(count), -games.subset_weights(count)[None], True)
+        )
+    places = games.random_ranks(count, 2 * _PERMUTATION_PAIRS, data.stream("permutations"))
+    weights = np.zeros((_PERMUTATION_PAIRS, len(places), count + 1, count))
+    for number, place in enumerate(places):
+        weights[number // 2, number] = -games.contributions(np.eye(count + 1), place) / 2
+    subsets = games.growing_sets(places).reshape(-1, count)
+    return _planned(data, _merged(labels, subsets, weights.reshape(_PERMUTATION_PAIRS, -1, count), True))
+
+
+def _merged(labels: list[tuple[str, str]], subsets: Bools, weights: Floats, adds_up: bool = False) -> _Game:
+    distinct, position = np.unique(subsets, axis=0, return_inverse=True)
+    summed = np.zeros((len(weights), len(distinct), len(labels)))
+    np.add.at(summed, (slice(None), position.ravel()), weights)
+    return _Game(labels, distinct, summed, adds_up)
+
+
+def _planned(data: GivenData, game: _Game) -> Callable[[], Findings]:
+    seen = data.observations
+    inputs, rows = seen.values.shape
+    if inputs > MOST_INPUTS or len(seen.outputs) > MOST_OUTPUTS:
+        raise InputError(
+            f"nearest neighbours are limited to {MOST_INPUTS} inputs and {MOST_OUTPUTS} outputs, and there are "
+            f"{inputs} and {len(seen.outputs)}. List fewer in `model.inputs` or `outputs`, or use rbd-fast or hsic."
+        )
+    degree = degree_for(rows, inputs)
+    numeric = (inputs - len(seen.categories)) * (degree + 2 * (degree > 2))
+    terms = numeric + sum(len(labels) - 1 for labels in seen.categories.values())
+    if terms > min(rows // 4, MOST_TERMS):
+        raise InputError(
+            f"the inputs and their labels take {terms:,} terms to describe, and {rows:,} rows allow "
+            f"{min(rows // 4, MOST_TERMS):,}. List fewer in `model.inputs`, merge rare labels, or use hsic."
+        )
+    in_memory = _NUMBERS_IN_TRENDS / ((terms + MOST_PRODUCTS) * len(seen.outputs))
+    return partial(
+        _analyse, data, game, int(min(MOST_ROWS, in_memory, _ROWS_IN_ALL_TREES / len(game.subsets)))
+    )
+
+
+def _queries(rows: int, dimension: int, subsets: int) -> int:
+    """A search costs about twice as much with each dimension, until it visits every row."""
+    work = dimension * min(rows, 50 * 1.8**dimension)
+    return max(int(_SEARCH_WORK / (subsets * work)), _FEWEST_QUERIES)
+
+
+def _sums(sample: Sample, outputs: Mapping[str, Floats], game: _Game) -> dict[str, _Sums]:
+    features, space = input_features(sample), Space(sample)
+    trends = {name: Trend(features, y) for name, y in outputs.items()}
+    weights = np.pad(game.weights, ((0, 0), (0, 0), (0, 1)))
+    weights[:, -1, -1] = 1
+    samples, _, width = weights.shape
+    sums = {
+        name: _Sums(
+            np.zeros((samples, width)), np.zeros((width, sample.size)), np.zeros(width), np.zeros(width)
+        )
+        for name in outputs
+    }
+    for name, y in outputs.items():
+        sums[name].add(weights[:, 0], Unexplained(1.0, y * y))
+    members = list(sample.groups.values())
+    for number, subset in enumerate(game.subsets[1:], 1):
+        kept = np.zeros(len(sample.values), dtype=bool)
+        kept[[i for group in np.flatnonzero(subset) for i in members[group]]] = True
+        # The full set enters every index, so it is given more of the work.
+        rivals = 8 if subset.all() else len(game.subsets)
+        near = space.search(kept, _queries(sample.size, int(kept.sum()), rivals))
+        for name, trend in trends.items():
+            sums[name].add(weights[:, number], unexplained(*trend.residual(kept), near))
+    return sums
+
+
+def _estimates(sample: Sample, y: Floats, sums: _Sums) -> Estimates:
+    value, samples = sums.values.mean(axis=0), len(sums.values)
+    half = sample.interval_from_rows(value, (sums.influence - value[:, None] * y * y).T).high - value
+    if samples > 1:
+        critical = stdtrit(samples - 1, (1 + sample.bootstrap.level) / 2)
+        half = np.hypot(half, critical * sums.values.std(axis=0, ddof=1) / np.sqrt(samples))
+    half += 1e-9  # the trend's ridge, which is all the error left when the trend is exact
+    return Estimates(value, value - half - sums.too_high, value + half + sums.too_low)
+
+
+def _findings(sample: Sample, name: str, y: Floats, sums: _Sums, game: _Game) -> Findings:
+    label, found = sample.label, _estimates(sample, y, sums)
+    noise, least_noise, most_noise = found.row(-1)
+    findings = Findings(
+        metrics=[Metric(f"{label}.{name}.unexplained", noise, max(least_noise, 0), most_noise)]
+    )
+    if least_noise > _NOTABLE_NOISE or noise > 0.5:
+        findings.warnings.append(
+            f"{name}: the inputs leave about {noise:.0%} of the variance unexplained (noise, a missing column, or "
+            "detail too fine for this sample). No input is credited with it, so Shapley effects add up to less than 1."
+        )
+    elif game.adds_up:
+        # The output may well be a function of the inputs, whose effects then add up to 1.
+        value = found.value / (1 - noise)
+        found = Estimates(value, np.minimum(found.low, value), np.maximum(found.high, value))
+    findings.indices = [
+        Index(name, label, index, group, *found.row(position))
+        for position, (index, group) in enumerate(game.labels)
+    ]
+    if (bias := float(np.maximum(sums.too_high, sums.too_low)[:-1].max())) > _NOTABLE_BIAS:
+        findings.warnings.append(
+            f"{label}, {name}: neighbours are far apart in this sample, which may bias an index by up to {bias:.2f}. "
+            "The intervals allow for that. More rows, or fewer `model.inputs`, would narrow them."
+        )
+    if sums.repelled:
+        findings.warnings.append(
+            f"{name}: neighbouring rows differ more than independent rows would, as in a quasi-random or factorial "
+            "design. Effects that the trend misses are then understated, and the intervals do not allow for that."
+        )
+    findings.warnings += heavy_tail_warning(label, name, y)
+    return findings
+
+
+def _analyse(data: GivenData, game: _Game, most_rows: int) -> Findings:
+    seen, (sample, outputs) = data.observations, shuffled(data, most_rows)
+    findings = Findings(
+        notes=[
+            f"The inputs are the columns {listing(seen.names, MOST_INPUTS)}. Rows are taken as independent draws, "
+            "and the intervals allow for the bias of nearest neighbours as well as for sampling noise."
+        ]
+    )
+    if sample.size < seen.values.shape[1]:
+        findings.notes.append(
+            f"{data.label}: {sample.size:,} of the {seen.values.shape[1]:,} rows were drawn at random and used, to "
+            "limit time and memory."
+        )
+    standard = {}
+    for name, y in outputs.items():
+        centre, scale = centre_and_scale(y)
+        if not scale:
+            raise InputError(f"'{name}' varies in too few rows to have indices. Choose other `outputs`.")
+        standard[name] = (y - centre) / scale * np.sqrt(1 - 1 / len(y))
+    for name, sums in _sums(sample, standard, game).items():
+        findings.extend(_findings(sample, name, standard[name], sums, game))
+    return findings

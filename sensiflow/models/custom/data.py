@@ -1,0 +1,217 @@
+"""Model `data`: a table of inputs and outputs that already exists."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from sensiflow.arrays import Floats
+from sensiflow.errors import InputError, listing, suggest
+from sensiflow.files.cells import is_placeholder
+from sensiflow.files.headings import answers_to
+from sensiflow.files.numerals import parse_numeral
+from sensiflow.files.table import DataTable, TableSource, read_table
+from sensiflow.inputs.observations import Observations
+from sensiflow.models.base import Columns, Context, Figures, Model
+from sensiflow.results.findings import Findings, Metric
+from sensiflow.spec import Text
+
+FEWEST_ROWS, MOST_LABELS, _ROWS_PER_LABEL = 100, 200, 5
+_ID_WORD = re.compile(r"(?i:(?:^|[\W_])(?:id|uuid|key)$|^id[\W_])|[a-z]I[dD]$")
+_COUNTER_WORD = re.compile(
+    r"(?:row|run|index|idx|scenario|sim|simulation|sample|trial|path|seed|case|obs|n[or]?|num|number|#)"
+    r"(?:[\W_]*(?:n[or]|num|number|index))?|unnamed.*",
+    re.IGNORECASE,
+)
+
+Column = tuple[Floats, list[str]]
+"""Values (n,), and the labels that they are positions in; no labels for a column of numbers."""
+
+
+def _why_no_input(header: str, column: Column) -> str | None:
+    """What marks a column as an id, or as a constant."""
+    values, labels = column
+    distinct = np.unique(values)
+    if len(distinct) == 1:
+        return "has the same value in every row"
+    whole = bool((distinct == np.round(distinct)).all())
+    if whole and _ID_WORD.search(header):
+        return "is named like an id"
+    if labels and len(distinct) > 0.9 * len(values):
+        return "has a different text in nearly every row, like an id"
+    if whole and _COUNTER_WORD.fullmatch(header) and len(distinct) * _ROWS_PER_LABEL**2 > len(values):
+        return "is named like a row number"
+    if whole and len(distinct) == len(values):
+        steps = np.diff(values)
+        if (steps > 0).all() or (steps < 0).all() or np.median(np.diff(distinct)) == np.diff(distinct).min():
+            return "numbers the rows, like an id"
+    return None
+
+
+class DataModel(TableSource, Model):
+    """A sample that already exists, with a row for each run and a column for each input and output."""
+
+    type: Literal["data"]
+    outputs: list[Text] | None = Field(default=None, min_length=1)
+    """The output columns; the top-level `outputs` may name them instead, or choose among these."""
+    inputs: list[Text] | None = Field(default=None, min_length=1)
+    """The input columns; by default all but the outputs, ids and constants."""
+    categorical: list[Text] = []
+    """Columns of numbers that are codes without an order. A column of text is categorical anyway."""
+
+    @field_validator("outputs", "inputs", "categorical", mode="before")
+    @classmethod
+    def _accept_one_name(cls, data: Any) -> Any:
+        return [data] if isinstance(data, str) else data
+
+    @classmethod
+    def parameter_path(cls, name: str) -> str:
+        raise InputError(
+            "the inputs of a `data` model are columns of its file, and take no distribution. Remove this section; "
+            "`model.inputs` can list the columns."
+        )
+
+    @cached_property
+    def _table(self) -> DataTable:
+        source = TableSource.model_construct(**{key: getattr(self, key) for key in TableSource.model_fields})
+        return read_table(source, required=[*(self.outputs or []), *(self.inputs or []), *self.categorical])
+
+    @cached_property
+    def _read(self) -> dict[str, Column]:
+        return {}
+
+    def _column(self, name: str) -> Column:
+        if name not in self._read:
+            self._read[name] = self._read_column(name)
+        return self._read[name]
+
+    def _read_column(self, name: str) -> Column:
+        table, declared = self._table, any(answers_to(name, each) for each in self.categorical)
+        try:
+            if not declared:
+                return table.numbers(name), []
+        except InputError:
+            # A stray word among numbers is a fault in one cell, and must not turn them all into labels.
+            filled = [text for text in table.texts(name) if text and not is_placeholder(text)]
+            if 2 * sum(parse_numeral(text) is not None for text in filled[:1000]) >= len(filled[:1000]) > 0:
+                raise
+        labels, positions = np.unique(table.texts(name), return_inverse=True)
+        return positions.astype(float), labels.tolist()
+
+    @cached_property
+    def _left_out(self) -> dict[str, str]:
+        """The columns that are not taken as inputs by default, each with the reason."""
+        if self.inputs is not None:
+            return {}
+        spoken_for = [*(self.outputs or []), *self.categorical]
+        reasons = {
+            header: _why_no_input(header, self._column(header))
+            for header in self._table.names
+            if header and not any(answers_to(header, name) for name in spoken_for)
+        }
+        return {header: reason for header, reason in reasons.items() if reason}
+
+    def check(self) -> list[str]:
+        if len(self._table) < FEWEST_ROWS:
+            raise InputError(
+                f"{len(self._table)} rows are too few for indices. Give at least {FEWEST_ROWS}.",
+                file=self.file,
+            )
+        warnings = [
+            f"Column '{header}' of {self.file.name} {reason}, so it is not an input. List it in "
+            "`model.ignore_columns` to confirm that, or list the inputs in `model.inputs`."
+            for header, reason in self._left_out.items()
+        ]
+        if self.inputs is None and "" in self._table.names:
+            warnings.append(f"A column of {self.file.name} has no name, so it is not an input.")
+        return warnings + self._repeated_rows()
+
+    def _repeated_rows(self) -> list[str]:
+        names = self.inputs or [name for name in self._table.names if name and name not in self._left_out]
+        columns = [self._column(name)[0] for name in names]
+        distinct = max((len(np.unique(values)) for values in columns), default=0)
+        # Rows of a few discrete values repeat by chance; rows of measurements do not.
+        if distinct == len(self._table) or distinct <= MOST_LABELS:
+            return []
+        rows = np.unique(columns, axis=1).shape[1]
+        if rows > 0.99 * len(self._table) or rows > 1.5 * distinct:
+            return []
+        return [
+            f"{len(self._table) - rows:,} rows of {self.file.name} repeat the inputs of other rows. If they are "
+            "copies, they inflate the indices and narrow the intervals: remove them."
+        ]
+
+    def _output_names(self, chosen: Sequence[str] | None) -> list[str]:
+        if not chosen and not self.outputs:
+            raise InputError(
+                f"say which columns are outputs. Add `outputs:` with some of {listing(self._table.names, 24)}."
+            )
+        for name in chosen or ():
+            if self.outputs and name not in self.outputs:
+                raise InputError(
+                    f"the top-level `outputs` names '{name}', which is not listed here. {suggest(name, self.outputs)}",
+                    key=("outputs",),
+                )
+        return list(dict.fromkeys(chosen or self.outputs or []))
+
+    def _input_names(self, outputs: Sequence[str]) -> list[str]:
+        def is_output(name: str) -> bool:
+            return any(answers_to(name, output) or answers_to(output, name) for output in outputs)
+
+        if self.inputs is None:
+            names = [name for name in self._table.names if name and name not in self._left_out]
+            names = [name for name in names if not is_output(name)]
+            if not names:
+                raise InputError(
+                    "no column is left to be an input. List some in `model.inputs`.", file=self.file
+                )
+            return names
+        for number, name in enumerate(self.inputs):
+            if is_output(name) or any(answers_to(name, other) for other in self.inputs[:number]):
+                raise InputError(
+                    f"'{name}' is already an input or an output. Remove it.", key=("inputs", number)
+                )
+        return self.inputs
+
+    def _require_usable(self, name: str) -> None:
+        values, labels = self._column(name)
+        if values.min() == values.max():
+            raise InputError(f"column '{name}' is constant. Remove it from the inputs.", file=self.file)
+        if labels[:1] == [""]:
+            message = "the cell is empty. Give it a label, or leave the column out with `ignore_columns`."
+            raise self._table.error(int(values.argmin()), name, message)
+        if len(labels) > (most := min(MOST_LABELS, len(values) // _ROWS_PER_LABEL)):
+            raise InputError(
+                f"column '{name}' has {len(labels):,} different labels, and this sample allows {most}. Merge rare "
+                "labels, or leave the column out with `ignore_columns`.",
+                file=self.file,
+            )
+
+    def observations(self, outputs: Sequence[str] | None) -> Observations:
+        explained = {name: self._table.numbers(name) for name in self._output_names(outputs)}
+        for name, y in explained.items():
+            if np.ptp(y) <= 16 * np.spacing(np.abs(y).max()):
+                raise InputError(
+                    f"output '{name}' is constant: it is {y[0]:.12g} in every row. Choose other `outputs`.",
+                    file=self.file,
+                )
+        names = self._input_names(self.outputs or list(explained))
+        for name in names:
+            self._require_usable(name)
+        columns = {name: self._column(name) for name in names}
+        categories = {name: labels for name, (_, labels) in columns.items() if labels}
+        return Observations(
+            names, np.array([values for values, _ in columns.values()]), categories, explained
+        )
+
+    def figures(self) -> list[str]:
+        return list(self.outputs or [])
+
+    def evaluate(self, columns: Columns, outputs: Sequence[str], context: Context) -> Figures:
+        raise InputError("a sample cannot be evaluated at new points. Use a `python` or `offline` model.")
+
+    def run(self, context: Context) -> Findings:
+        return Findings(metrics=[Metric("rows", float(len(self._table)))])
