@@ -32,14 +32,28 @@ class MersenneTwister(NormalSource):
         return self._generator.standard_normal((rows, count))
 
 
-class Permuted(NormalSource):
-    """NumPy's default generator, PCG64."""
+class BoxMuller(NormalSource):
+    """Box and Muller's transform of 32-bit uniforms from SFC64, which is faster than NumPy's own normals.
 
-    def __init__(self, generator: np.random.Generator) -> None:
-        self._generator = generator
+    The cosine and sine come from the tangent of half the angle, for which NumPy has vector instructions.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self._bits = np.random.SFC64(seed)
 
     def normals(self, rows: int, count: int) -> Floats:
-        return self._generator.standard_normal((rows, count))
+        words = self._bits.random_raw((rows * count + 1) // 2).astype("<u8", copy=False)
+        pairs = words.view("<u4").reshape(2, -1) + 0.5
+        first, second = pairs
+        radius = np.log(first * 2.0**-32)
+        np.sqrt(np.multiply(radius, -2, out=radius), out=radius)
+        tangent = np.tan(np.multiply(second, np.pi * 2.0**-32, out=second), out=second)
+        np.multiply(tangent, tangent, out=first)
+        first += 1
+        np.divide(2 * radius, first, out=first)  # radius (1 + cos)
+        second *= first
+        first -= radius
+        return pairs.ravel()[: rows * count].reshape(rows, count)
 
 
 @lru_cache(maxsize=4)
@@ -96,9 +110,7 @@ def open_source(name: str, seed: int, half: int) -> NormalSource:
         states = [int(rng.integers(1, modulus)) for _, modulus in CONGRUENCES[name]]
         # Exactly half a period on, u becomes 1 - u; stopping short of it avoids mirroring the first stream.
         return Congruential(name, states, half * usable_draws(name))
-    return (
-        MersenneTwister(child_seed(seed, name, half)) if name == "mt" else Permuted(stream(seed, name, half))
-    )
+    return (MersenneTwister if name == "mt" else BoxMuller)(child_seed(seed, name, half))
 
 
 def usable_draws(name: str) -> int:

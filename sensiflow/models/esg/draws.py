@@ -1,6 +1,7 @@
 """The standard normals that drive the coarse grid, for each kind of generator."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,6 +10,7 @@ from sensiflow.arrays import Floats
 from sensiflow.models.esg.dependence import Dependence, Kind
 from sensiflow.models.esg.generator_spec import GeneratorSpec
 from sensiflow.models.esg.market import Market
+from sensiflow.models.esg.principal import Exposures, principal_normals
 from sensiflow.models.esg.scenarios import CHUNK
 from sensiflow.sampling.bridge import bridge_rotation
 from sensiflow.sampling.pseudo import Antithetic, NormalSource, open_source, with_opposites
@@ -17,6 +19,7 @@ from sensiflow.sampling.streams import stream
 
 LARGEST_SET = 8192
 _SET_VALUES = 12_000_000  # normals held at once: 96 MB
+_last_set: dict[object, Floats] = {}
 
 
 def set_sizes(generator: GeneratorSpec, count: int, width: int) -> list[int]:
@@ -39,7 +42,6 @@ class Draws:
         self.market, self.generator, self.seed = market, generator, seed
         self.shape = (horizon * generator.grid_per_year, market.dynamics.size)
         self.sizes = set_sizes(generator, count, self.shape[0] * self.shape[1])
-        self._kept: list[Floats] = []
         kind: Kind = "antithetic" if generator.antithetic else "independent"
         starts = None
         if generator.quasi_random and len(self.sizes) > 1 and generator.randomisation != "none":
@@ -48,17 +50,27 @@ class Draws:
             kind = "single set"
         self.dependence = Dependence.of(kind, count, starts)
 
+    @cached_property
+    def _exposures(self) -> Exposures:
+        return Exposures(self.market, self.shape[0])
+
     def fill_source(self) -> NormalSource:
         """The pseudo-random numbers for dates between those of the coarse grid."""
-        source = open_source("pcg" if self.generator.quasi_random else self.generator.sequence, self.seed, 1)
+        source = open_source("fill" if self.generator.quasi_random else self.generator.sequence, self.seed, 1)
         return Antithetic(source) if self.generator.antithetic else source
 
     def sets(self) -> Iterator[Floats]:
-        """Normals (steps, size, n) for each set in turn. A lone set is kept for the next pass."""
+        """Normals (steps, size, n) for each set in turn."""
         if len(self.sizes) > 1:
             return self._draw()
-        self._kept = self._kept or list(self._draw())
-        return iter(self._kept)
+        # Curves do not enter the draws, so a study that varies only curves or a book draws once.
+        recipe = (self.generator, self.seed, self.shape, self.sizes[0], self.market.risk_signature())
+        normals = _last_set.get(recipe)
+        if normals is None:
+            _last_set.clear()
+            normals = _last_set[recipe] = next(self._draw())
+            normals.flags.writeable = False
+        return iter([normals])
 
     def _draw(self) -> Iterator[Floats]:
         generator, (steps, size) = self.generator, self.shape
@@ -84,6 +96,10 @@ class Draws:
             points = sequence_points(generator.sequence, generator.randomisation, dimension, count, rng, skip)
             return ndtri(points, out=points)
 
+        if generator.construction == "pca":
+            return principal_normals(self._exposures, scores, count, generator.refinements, rng).reshape(
+                steps, size, count
+            )
         # The first normals of a step move the drivers; the rest only complete the rates' integrals.
         drivers, nodes = self.market.dynamics.drivers, -(-steps // generator.stride)
         normals = np.empty((steps, size, count))

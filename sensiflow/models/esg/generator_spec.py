@@ -10,12 +10,14 @@ from sensiflow.sampling.sequences import Randomisation
 from sensiflow.spec import Spec
 
 QUASI_RANDOM = ("sobol", "faure", "torus")
+# All Torus coordinates leave the origin in phase, which adds up the errors of nearly dependent ones.
+TORUS_START = 1_000_000
 NAMED: dict[str, dict[str, Any]] = {
     "sobol-pca": {"sequence": "sobol", "randomisation": "scramble", "construction": "pca"},
     "sobol-ds-hybrid": {"sequence": "sobol"},
     "sobol-ds-hybrid-skip": {"sequence": "sobol", "skip": "scenarios"},
     "faure-ds-hybrid": {"sequence": "faure"},
-    "torus-hybrid": {"sequence": "torus", "randomisation": "none"},
+    "torus-hybrid": {"sequence": "torus", "randomisation": "none", "skip": TORUS_START},
     "mt": {"sequence": "mt"},
     "mt-av": {"sequence": "mt", "antithetic": True},
     "wichmann-hill": {"sequence": "wichmann-hill"},
@@ -71,8 +73,8 @@ class GeneratorSpec(Spec):
             raise InputError("only Sobol points are scrambled. Use shift.", key=("randomisation",))
         if self.randomisation == "none" and self.randomisations > 1:
             raise InputError("without a randomisation all sets are the same.", key=("randomisations",))
-        if isinstance(self.skip, int) and self.skip < 0:
-            raise InputError(f"must be 0 or more; found {self.skip}.", key=("skip",))
+        if isinstance(self.skip, int) and not 0 <= self.skip <= 10**8:
+            raise InputError(f"must be from 0 to 100,000,000; found {self.skip}.", key=("skip",))
         ratio = max(self.coarse_steps_per_year, 1 / self.coarse_steps_per_year)
         if abs(ratio - round(ratio)) > 0.01 * ratio or (self.construction == "pca" and ratio != 1):
             allowed = (

@@ -88,6 +88,15 @@ class Market:
                     drifts[row] -= self.correlation[row, self._row[link]] * self.vols[link]
         return drifts
 
+    def risk_signature(self) -> object:
+        """A hashable summary of all but the curves and the spot exchange rates."""
+        rates = tuple((name, r.a, r.sigma, r.b, r.eta) for name, r in self.rates.items())
+        return rates, tuple(self.vols.items()), self.correlation.tobytes()
+
+    def loading(self, series: Series) -> Floats:
+        """The slope (size,) of a log price in the state, which is the same at all dates."""
+        return self._log_price(series, np.zeros(1)).loading
+
     def curve_discount(self, currency: str, times: ArrayLike, kind: str = "nominal") -> Floats:
         """Today's zero-coupon prices P(0, t)."""
         return self.rates[f"{currency}.{kind}"].curve.discount(times)

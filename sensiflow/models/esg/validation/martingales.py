@@ -44,7 +44,9 @@ def level_tests(
     yield from batch("deflator", [], scenarios.initial_discount(currency, years))
     for term in terms:
         targets = scenarios.initial_discount(currency, years + term)
-        yield from batch("foreign_bond" if foreign else "zero_coupon", [Series(currency, "zcb", term)], targets, term)
+        yield from batch(
+            "foreign_bond" if foreign else "zero_coupon", [Series(currency, "zcb", term)], targets, term
+        )
     if scenarios.has(cpi):
         yield from batch("index_linked", [cpi], scenarios.initial_discount(currency, years, real=True), 0)
         for term in real_terms:
@@ -53,7 +55,13 @@ def level_tests(
     for kind in ("equity", "property"):
         yield from batch(kind, [Series(currency, kind)], np.ones(len(years)))
     if foreign and scenarios.has(Series(currency, "deflator")):
-        yield Batch("fx", f"{currency}.fx", np.ones(len(years)), lambda p: _deflated_cash(currency, p)[1:], years * 1.0)
+        yield Batch(
+            "fx",
+            f"{currency}.fx",
+            np.ones(len(years)),
+            lambda p: _deflated_cash(currency, p)[1:],
+            years * 1.0,
+        )
 
 
 def _bond_return(currency: str, kind: str, term: float, prices: Prices) -> Floats:

@@ -50,7 +50,9 @@ def price_tests(
             batches += swaption_tests(scenarios, currency, *quotes[currency])
         elif market and currency in market.economies and grid.size:
             rate = market.rates[f"{currency}.nominal"]
-            batches += swaption_tests(scenarios, currency, rate.curve, grid[0], grid[1], payer_swaptions(rate, *grid))
+            batches += swaption_tests(
+                scenarios, currency, rate.curve, grid[0], grid[1], payer_swaptions(rate, *grid)
+            )
         equity = Series(currency, "equity")
         if market and market.has(equity) and scenarios.has(equity):
             batches += equity_option_tests(market, currency, expiries, sorted(set(spec.strikes)))

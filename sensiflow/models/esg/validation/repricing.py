@@ -41,7 +41,9 @@ def swaption_tests(
 
     times = expiries.astype(float)
     slopes = normal_volatility(np.ones(len(times)), annuities, times)
-    yield Batch("swaption", f"{currency}.swaption", targets, values, times, tenors * 1.0, strikes, None, slopes)
+    yield Batch(
+        "swaption", f"{currency}.swaption", targets, values, times, tenors * 1.0, strikes, None, slopes
+    )
 
 
 def equity_option_tests(
@@ -49,7 +51,7 @@ def equity_option_tests(
 ) -> Iterator[Batch]:
     """Puts at or under the forward, and calls above it."""
     equity, rows = Series(currency, "equity"), []
-    loading = (market.log_price(equity, 0.0)).loading
+    loading = market.loading(equity)
     for expiry in expiries:
         spread = np.sqrt(loading @ market.dynamics.covariance(expiry) @ loading)
         shares = np.array([share for share in moneyness if abs(np.log(share)) < _REMOTE * spread])

@@ -36,7 +36,9 @@ class ValidationSpec(Spec):
     def _weighs_known_families(self) -> Self:
         for family in self.weights:
             if family not in PRICED_FAMILIES:
-                raise InputError(f"unknown family. {suggest(family, PRICED_FAMILIES)}", key=("weights", family))
+                raise InputError(
+                    f"unknown family. {suggest(family, PRICED_FAMILIES)}", key=("weights", family)
+                )
         return self
 
     def expiries_within(self, horizon: int) -> list[int]:

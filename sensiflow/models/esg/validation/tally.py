@@ -43,7 +43,9 @@ class GroupedSums:
     @property
     def error(self) -> Floats:
         spread = self._squares - 2 * self.mean * self._cross + self.mean**2 * self._weight_squares
-        return np.sqrt(np.maximum(spread, 0) * (self._groups / (self._groups - 1) if self._groups > 1 else np.nan))
+        return np.sqrt(
+            np.maximum(spread, 0) * (self._groups / (self._groups - 1) if self._groups > 1 else np.nan)
+        )
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,9 @@ def tally(
     log_variance = np.clip(log_moments[1] - log_moments[0] ** 2, 0, 100)
     lognormal[positive] = targets[positive] * np.sqrt(np.expm1(log_variance) * (dependence.weights**2).sum())
     measured = groups.error if grouped else single.error
-    return Tally(estimates, single.error, measured if dependence.measures_error else measured * np.nan, lognormal)
+    return Tally(
+        estimates, single.error, measured if dependence.measures_error else measured * np.nan, lognormal
+    )
 
 
 def value_matrix(scenarios: ScenarioSet, batches: Sequence[Batch], rows: np.ndarray) -> Floats:
