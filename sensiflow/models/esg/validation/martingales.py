@@ -60,7 +60,7 @@ def level_tests(
             f"{currency}.fx",
             np.ones(len(years)),
             lambda p: _deflated_cash(currency, p)[1:],
-            years * 1.0,
+            years.astype(float),
         )
 
 

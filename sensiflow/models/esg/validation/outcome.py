@@ -5,13 +5,14 @@ in runs, since neighbouring dates share their errors. The overall verdict theref
 test is too far out for chance, with Bonferroni's bound, which holds whatever the tests' correlation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from sensiflow.arrays import Bools, Floats
+from sensiflow.models.esg.scenarios import Scenarios, ScenarioSet
 from sensiflow.models.esg.validation.batch import (
     MARTINGALE_FAMILIES,
     PRICED_FAMILIES,
@@ -19,10 +20,17 @@ from sensiflow.models.esg.validation.batch import (
     Batch,
 )
 from sensiflow.models.esg.validation.spec import ValidationSpec
-from sensiflow.models.esg.validation.tally import Tally
+from sensiflow.models.esg.validation.tally import Tally, tally
 
 FEWEST_SCENARIOS = 100
 """With fewer, the means of skewed payoffs are too far from normal for an overall verdict."""
+VERDICT_FIGURES = ("validation_passed", "validation_severity", "share_outside_interval")
+_RMSRE_FAMILIES = {
+    "rmsre": PRICED_FAMILIES,
+    "rmsre_martingale": MARTINGALE_FAMILIES,
+    "rmsre_repricing": REPRICING_FAMILIES,
+    **{f"rmsre_{family}": (family,) for family in PRICED_FAMILIES},
+}
 _MOST_WIDENING = 3.0
 _GROUPS = {
     # The few drift tests are the sharpest, so they get half of the chance of a false alarm.
@@ -105,17 +113,29 @@ class Outcome:
         )
 
     def error_figures(self) -> dict[str, float]:
-        groups = {"": PRICED_FAMILIES, "_martingale": MARTINGALE_FAMILIES, "_repricing": REPRICING_FAMILIES}
-        values = {f"rmsre{name}": self.rmsre(families) for name, families in groups.items()}
-        values |= {f"rmsre_{family}": self.rmsre([family]) for family in PRICED_FAMILIES}
+        values = {name: self.rmsre(families) for name, families in _RMSRE_FAMILIES.items()}
         if (swaptions := self.families == "swaption").any():
             errors = (self.deviations * self.bp_per_price)[swaptions]
             values["swaption_error_bp"] = float(np.sqrt(np.mean(errors**2)))
         return {name: value for name, value in values.items() if value is not None}
 
     def verdict_figures(self) -> dict[str, float]:
-        return {
-            "validation_passed": float(self.passed),
-            "validation_severity": float(self.severities.max()),
-            "share_outside_interval": float(np.mean(~self.inside)),
-        }
+        values = self.passed, self.severities.max(), np.mean(~self.inside)
+        return dict(zip(VERDICT_FIGURES, map(float, values), strict=True))
+
+
+def error_figure_names(batches: Sequence[Batch]) -> list[str]:
+    present = {batch.family for batch in batches}
+    names = [name for name, families in _RMSRE_FAMILIES.items() if present & set(families)]
+    return names + ["swaption_error_bp"] * ("swaption" in present)
+
+
+def judge(
+    scenarios: ScenarioSet,
+    batches: Sequence[Batch],
+    spec: ValidationSpec,
+    level: float = 0.95,
+    observe: Callable[[Scenarios], None] | None = None,
+) -> Outcome:
+    """Run the tests in one pass over the scenarios; `observe` sees each chunk on the way."""
+    return Outcome(batches, tally(scenarios, batches, observe), spec, scenarios.count, level)

@@ -58,6 +58,6 @@ def randomness_tests(independent_scenarios: bool) -> Batch:
 def largest_correlation(scenarios: SimulatedScenarios, most: int = 2000) -> tuple[float, int]:
     """The largest correlation across scenarios between two of the first `most` shocks, and their number."""
     shocks = yearly_shocks(scenarios).reshape(-1, scenarios.count)[:most]
-    correlations = np.corrcoef(shocks)
+    correlations = np.atleast_2d(np.corrcoef(shocks))
     np.fill_diagonal(correlations, 0)
     return float(np.abs(correlations).max()), len(shocks)

@@ -42,7 +42,15 @@ def swaption_tests(
     times = expiries.astype(float)
     slopes = normal_volatility(np.ones(len(times)), annuities, times)
     yield Batch(
-        "swaption", f"{currency}.swaption", targets, values, times, tenors * 1.0, strikes, None, slopes
+        "swaption",
+        f"{currency}.swaption",
+        targets,
+        values,
+        times,
+        tenors.astype(float),
+        strikes,
+        None,
+        slopes,
     )
 
 
@@ -50,7 +58,8 @@ def equity_option_tests(
     market: Market, currency: str, expiries: Sequence[int], moneyness: Sequence[float]
 ) -> Iterator[Batch]:
     """Puts at or under the forward, and calls above it."""
-    equity, rows = Series(currency, "equity"), []
+    equity = Series(currency, "equity")
+    rows: list[tuple[float, ...]] = []
     loading = market.loading(equity)
     for expiry in expiries:
         spread = np.sqrt(loading @ market.dynamics.covariance(expiry) @ loading)
@@ -58,7 +67,7 @@ def equity_option_tests(
         strikes = shares / market.curve_discount(currency, expiry)
         puts = market.option(equity, expiry, strikes, put=True)
         options = np.where(shares <= 1, puts, puts + 1 - shares)
-        rows += [row for row in zip([expiry] * len(shares), shares, strikes, options, strict=True)]
+        rows += zip([expiry] * len(shares), shares, strikes, options, strict=True)
     rows = [row for row in rows if row[3] > _WORTHLESS]
     if not rows:
         return

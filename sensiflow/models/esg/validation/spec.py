@@ -41,5 +41,12 @@ class ValidationSpec(Spec):
                 )
         return self
 
+    def check_weights(self, families: set[str]) -> None:
+        """Refuse weights that leave none of the tested `families` in the RMSRE."""
+        if families and not any(self.weights.get(family, 1.0) for family in families):
+            raise InputError(
+                "every tested family has a weight of 0. Raise one.", key=("validation", "weights")
+            )
+
     def expiries_within(self, horizon: int) -> list[int]:
         return sorted({expiry for expiry in self.expiries if expiry <= horizon})

@@ -1,0 +1,1 @@
+"""Fitting G2++ to at-the-money swaption quotes."""
