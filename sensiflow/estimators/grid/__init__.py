@@ -1,0 +1,1 @@
+"""What the estimators that visit fixed points share: `factorial` and `local`."""

@@ -1,0 +1,70 @@
+"""A fixed list of points, evaluated once for each of a stochastic model's repetitions."""
+
+from abc import ABC
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from sensiflow.arrays import Floats
+from sensiflow.errors import InputError
+from sensiflow.estimators.base import Estimator, Plan, Setting
+from sensiflow.inputs.discrete import Choice
+from sensiflow.inputs.marginal import Marginal
+
+DEFAULT_REPETITIONS = 8
+MOST_OUTPUTS_SHOWN = 6
+
+
+class RepeatingEstimator(Estimator):
+    repetitions: int | None = Field(default=None, ge=1, le=1024)
+    """Independent runs of a simulated model at every point, which give intervals; 8 for such a model, else 1."""
+
+    @field_validator("repetitions")
+    @classmethod
+    def _enough_for_an_interval(cls, repetitions: int | None) -> int | None:
+        if repetitions in (2, 3):
+            raise InputError("intervals need at least 4 repetitions. Raise it, or write 1 to go without.")
+        return repetitions
+
+    def blocks(self, setting: Setting) -> int:
+        return self.repetitions or (DEFAULT_REPETITIONS if setting.stochastic else 1)
+
+
+@dataclass(frozen=True, eq=False)
+class RepeatedPlan(Plan, ABC):
+    """Each block is a repetition of the same rows, one point to a row."""
+
+    def resolved(self) -> dict[str, object]:
+        return {"repetitions": self.blocks}
+
+    def repetition(self, block: int) -> int:
+        return block
+
+    def single_run_warnings(self) -> list[str]:
+        if self.blocks > 1 or not self.setting.stochastic:
+            return []
+        return [
+            f"{self.setting.label}: the model is simulated and was run once at each point, so its figures carry noise "
+            "that no interval shows. Raise `repetitions`."
+        ]
+
+
+def distinct_repetitions(values: Floats) -> Floats:
+    """(R, n) from (R, n, 1); one row if all repetitions agree, since there is then no noise to measure."""
+    return values[:1, :, 0] if (values == values[0]).all() else values[:, :, 0]
+
+
+def value_label(marginal: Marginal, coordinate: float) -> str:
+    return marginal.labels[int(coordinate)] if isinstance(marginal, Choice) else f"{coordinate:.6g}"
+
+
+def combinations_of(levels: Sequence[Floats]) -> Floats:
+    """(len(levels), n): every combination, with the last input changing fastest."""
+    return np.stack(np.meshgrid(*levels, indexing="ij")).reshape(len(levels), -1)
+
+
+def column_title(name: str, taken: Sequence[str]) -> str:
+    """An input's name as a column, beside columns whose names are fixed."""
+    return f"{name} (input)" if name in taken else name

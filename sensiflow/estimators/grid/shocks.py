@@ -1,0 +1,114 @@
+"""The points of a local analysis: shocks to one input or group at a time, and small steps for slopes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from sensiflow.arrays import Floats
+from sensiflow.errors import InputError
+from sensiflow.estimators.base import Setting
+from sensiflow.estimators.grid.design import value_label
+from sensiflow.inputs.discrete import Choice
+from sensiflow.inputs.marginal import Marginal
+
+_MOST_SHOCKS = 10_000
+# A step stays between these quantiles, where the model is known to be defined.
+_SAFE_TAIL = 1e-3
+
+
+@dataclass(frozen=True)
+class Move:
+    """The base case with the inputs at `positions` set to `coordinates`."""
+
+    label: str
+    positions: Sequence[int]
+    coordinates: Sequence[float]
+
+    def point(self, base: Floats) -> Floats:
+        point = base.copy()
+        point[list(self.positions)] = self.coordinates
+        return point
+
+
+@dataclass(frozen=True)
+class Step:
+    """Two moves on either side of the base case, one of which may stay on it, and the three values."""
+
+    down: Move
+    up: Move
+    values: tuple[float, float, float]
+    smooth: bool
+    """False between the options of a choice, where the two sides need not agree."""
+
+
+def _shocked_values(
+    marginal: Marginal, base: float, quantiles: tuple[float, float], shock: float | None
+) -> Floats:
+    """The low and the high value (2,) of an input that is not a choice."""
+    if shock is None:
+        return marginal.quantile(np.array(quantiles))
+    return base + shock * abs(base) * np.array([-1.0, 1.0])
+
+
+def group_shocks(
+    setting: Setting, name: str, quantiles: tuple[float, float], shock: float | None
+) -> list[Move]:
+    """Every combination of the group's choices, with its other inputs all low and then all high."""
+    members, marginals = setting.groups[name], setting.law.marginals
+    choices = {i: each.support[0] for i in members if isinstance(each := marginals[i], Choice)}
+    others = [i for i in members if i not in choices]
+    if prod(map(len, choices.values())) > _MOST_SHOCKS:
+        raise InputError(
+            f"group '{name}' has over {_MOST_SHOCKS:,} combinations of options. Split it.", key=("method",)
+        )
+    for i in others:
+        if shock is not None and _is_centred(setting, i):
+            raise InputError(
+                f"the base value of '{setting.law.names[i]}' is 0, which a relative shock cannot move. Remove `shock` "
+                "to move inputs to their `quantiles`.",
+                key=("shock",),
+            )
+    ends = np.array(
+        [_shocked_values(marginals[i], setting.base[i], quantiles, shock) for i in others]
+    ).T.tolist()
+    sides = list(zip(("all low", "all high"), ends, strict=True)) if others else [("", [])]
+    moves = []
+    for options, (side, values) in product(product(*choices.values()), sides):
+        labels = [value_label(marginals[i], x) for i, x in zip(choices, options, strict=True)]
+        labels += [side] if len(others) > 1 else [f"{x:.6g}" for x in values]
+        moves.append(Move(", ".join(labels), [*choices, *others], [*options, *values]))
+    return moves
+
+
+def _spread(marginal: Marginal) -> float:
+    return float(np.diff(marginal.quantile(np.array([0.16, 0.84])))[0] / 2) or marginal.moments[1]
+
+
+def _is_centred(setting: Setting, position: int) -> bool:
+    """Whether the base value is 0, but for the rounding in a mean."""
+    return bool(abs(setting.base[position]) <= 1e-9 * _spread(setting.law.marginals[position]))
+
+
+def step_of(setting: Setting, position: int, size: float) -> Step | None:
+    """None for a choice whose options are not numbers."""
+    marginal, base = setting.law.marginals[position], float(setting.base[position])
+    if isinstance(marginal, Choice):
+        numbers = marginal.numbers()
+        if numbers is None:
+            return None
+        order = np.argsort(numbers).tolist()
+        rank = order.index(int(base))
+        down, up = order[max(rank - 1, 0)], order[min(rank + 1, len(order) - 1)]
+        values = float(numbers[down]), float(numbers[int(base)]), float(numbers[up])
+        return Step(Move("", [position], [down]), Move("", [position], [up]), values, smooth=False)
+    least, greatest = marginal.quantile(np.array([_SAFE_TAIL, 1 - _SAFE_TAIL]))
+    room = [side for side in (base - least, greatest - base) if side > 0]
+    if not room:
+        return None
+    reach = min(size * max(abs(base), _spread(marginal)), *room)
+    low, high = base - reach * (base > least), base + reach * (base < greatest)
+    values = low, 0.0 if _is_centred(setting, position) else base, high
+    return Step(Move("", [position], [low]), Move("", [position], [high]), values, smooth=len(room) == 2)

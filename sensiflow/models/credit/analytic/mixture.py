@@ -1,0 +1,180 @@
+"""The law of defaults or loss on one lattice: conditional laws, averaged over the quadrature's nodes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sensiflow.arrays import Floats, Ints
+from sensiflow.models.credit.analytic.convolution import Product
+from sensiflow.models.credit.analytic.quadrature import Nodes
+from sensiflow.models.credit.analytic.severity import Severities, granular_law
+from sensiflow.models.credit.latent import Latent
+
+GRANULAR_STEPS = 4
+"""On a lattice that rounds, obligors smaller than this are not convolved one by one."""
+
+_NUMBERS_IN_A_BATCH = 2**16
+_MOST_KEPT_PROBABILITIES = 2**22
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """The points 0, step, ..., degree * step. `exact` if every amount is a multiple of the step."""
+
+    step: float
+    degree: int
+    exact: bool
+
+    @property
+    def end(self) -> float:
+        return self.step * self.degree
+
+    @property
+    def points(self) -> Floats:
+        return self.step * np.arange(self.degree + 1.0)
+
+
+class Mixture:
+    """A sum of independent amounts given the factors, for obligors that have a PD and something to lose."""
+
+    def __init__(
+        self, pd: Floats, asset_correlation: Floats, df: float | None, severities: Severities, nodes: Nodes
+    ) -> None:
+        self.severities, self._nodes = severities, nodes
+        grades, self._grade = np.unique(pd + 1j * asset_correlation, return_inverse=True)
+        self._latent = Latent.of(grades.real, grades.imag, df)
+        small = len(grades) * len(nodes.weight) <= _MOST_KEPT_PROBABILITIES
+        self._kept = self._latent.probabilities(nodes.factor, nodes.mixing_score) if small else None
+
+    def _probabilities(self, nodes: Ints) -> Floats:
+        """(grades, n)."""
+        if self._kept is not None:
+            return self._kept[:, nodes]
+        return self._latent.probabilities(self._nodes.factor[nodes], self._nodes.mixing_score[nodes])
+
+    def _by_grade(self, values: Floats) -> Floats:
+        return np.stack([np.bincount(self._grade, row) for row in values])
+
+    def _all_nodes(self) -> Iterator[tuple[Floats, Floats]]:
+        """Weights (n,) and probabilities (grades, n), a batch at a time."""
+        count, size = len(self._nodes.weight), max(1, _NUMBERS_IN_A_BATCH // len(self._latent.a))
+        for nodes in np.split(np.arange(count), range(size, count, size)):
+            yield self._nodes.weight[nodes], self._probabilities(nodes)
+
+    @cached_property
+    def _conditional_moments(self) -> Floats:
+        """(3, nodes): the mean, sum_j p_j E[X_j^2], and the variance."""
+        first, second, _ = self.severities.moments
+        sums = self._by_grade(np.stack([first, second, first**2]))
+        parts = [np.vstack([sums[:2] @ p, sums[1] @ p - sums[2] @ p**2]) for _, p in self._all_nodes()]
+        return np.maximum(np.concatenate(parts, axis=1), 0)
+
+    @cached_property
+    def mean(self) -> float:
+        """The mean under the quadrature, which is consistent with its other figures."""
+        return float(self._nodes.weight @ self._conditional_moments[0])
+
+    @cached_property
+    def chance_of_nothing(self) -> float:
+        counts = np.bincount(self._grade).astype(float)
+        logs = ((w, counts @ np.log(np.maximum(1 - p, 1e-300))) for w, p in self._all_nodes())
+        return float(sum(weight @ np.exp(log) for weight, log in logs))
+
+    def quantile_bound(self, level: float) -> float:
+        """A value that the quantile cannot exceed, from Cantelli's inequality at each node."""
+        mean, _, variance = self._conditional_moments
+        low, high = 0.0, float(self.severities.greatest.sum())
+        for _ in range(60):
+            middle = (low + high) / 2
+            excess = np.maximum(middle - mean, 0) ** 2
+            chances = np.divide(variance, variance + excess, out=np.ones_like(mean), where=excess > 0)
+            low, high = (middle, high) if self._nodes.weight @ chances > 1 - level else (low, middle)
+            if low > 0.99 * high:
+                break
+        return high
+
+    def _batches(self, lattice: Lattice) -> Iterator["_Batch"]:
+        """The nodes that can put mass on the lattice, in the order of their means, so that like go together."""
+        mean, second, _ = self._conditional_moments
+        # P(X <= x) <= exp(-(mean - x)^2 / (2 second)) for x under the mean.
+        gap = np.maximum(mean - lattice.end - lattice.step, 0)
+        nodes = np.flatnonzero(gap**2 <= 2 * second * np.log(self._nodes.weight / 1e-16))
+        nodes = nodes[np.argsort(mean[nodes], kind="stable")]
+        small = (self.severities.greatest < GRANULAR_STEPS * lattice.step) & (not lattice.exact)
+        stacks = self.severities.stacks(np.flatnonzero(~small), lattice.step, lattice.degree)
+        granular = np.flatnonzero(small)
+        moments = self.severities.moments[:, granular] / lattice.step ** np.arange(1, 4)[:, None]
+        numbers = sum(laws.size for _, laws in stacks) + len(granular) + lattice.degree
+        size = max(1 if numbers > 2**18 else 4, _NUMBERS_IN_A_BATCH // numbers)
+        for start in range(0, len(nodes), size):
+            batch = nodes[start : start + size]
+            p = self._probabilities(batch)[self._grade]
+            yield _Batch(self._nodes.weight[batch], p, stacks, granular, moments, lattice.degree)
+
+    def law(self, lattice: Lattice) -> Floats:
+        """Probabilities (degree + 1,) of the lattice's points."""
+        total = np.zeros(lattice.degree + 1)
+        for batch in self._batches(lattice):
+            total += batch.product().law @ batch.weight
+        return np.maximum(total, 0)
+
+    @cached_property
+    def obligor_means(self) -> Floats:
+        return sum(p @ w for w, p in self._all_nodes())[self._grade] * self.severities.moments[0]  # type: ignore[index]
+
+    def partial_means(self, lattice: Lattice, payoff: Floats) -> Floats:
+        """(m,): E[X_j payoff(X)] for each obligor's loss X_j, where `payoff` is 0 beyond the lattice."""
+        total = np.zeros(len(self._grade))
+        for batch in self._batches(lattice):
+            total += batch.partial_means(payoff) @ batch.weight
+        return lattice.step * total
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """Some nodes, with the obligors' probabilities `p` (m, n) at them. Amounts are in steps."""
+
+    weight: Floats
+    p: Floats
+    stacks: list[tuple[Ints, Floats]]
+    granular: Ints
+    moments: Floats
+    degree: int
+
+    @cached_property
+    def _granular_cumulants(self) -> tuple[Floats, Floats, Floats]:
+        """Means, variances and third cumulants (granular, n)."""
+        mean, second, third = self.moments[:, :, None] * self.p[self.granular]
+        variance = second - mean**2
+        return mean, variance, third - mean * (second + 2 * variance)
+
+    @cached_property
+    def _leaves(self) -> list[Floats]:
+        leaves = []
+        for obligors, laws in self.stacks:
+            leaves.append(laws[:, :, None] * self.p[obligors])
+            leaves[-1][0] += 1 - self.p[obligors]
+        if len(self.granular):
+            mean, variance, third = (each.sum(axis=0) for each in self._granular_cumulants)
+            leaves.append(granular_law(mean, variance, third, self.degree)[:, None])
+        return leaves
+
+    def product(self, keep_tree: bool = False) -> Product:
+        return Product(self._leaves, self.degree, keep_tree)
+
+    def partial_means(self, payoff: Floats) -> Floats:
+        """(m, n). The granular obligors share their sum's part by linear regression on that sum."""
+        slopes = self.product(keep_tree=True).slopes(payoff)
+        masses = [leaf * slope for leaf, slope in zip(self._leaves, slopes, strict=True)]
+        parts = [np.tensordot(np.arange(len(mass)), mass, 1) for mass in masses]
+        result = np.empty_like(self.p)
+        for (obligors, _), part in zip(self.stacks, parts, strict=False):
+            result[obligors] = part
+        if len(self.granular):
+            mean, variance, _ = self._granular_cumulants
+            chance, variance = masses[-1].sum(axis=0), np.maximum(variance, 1e-300)
+            excess = parts[-1] - chance * mean.sum(axis=0)
+            result[self.granular] = chance * mean + excess * (variance / variance.sum(axis=0))
+        return result

@@ -1,0 +1,161 @@
+"""The credit model: from its spec to named figures, by either engine."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+
+from sensiflow.errors import InputError
+from sensiflow.models.base import Columns, Context, Figures
+from sensiflow.models.credit.analytic.engine import MOST_CORRELATION, AnalyticEngine
+from sensiflow.models.credit.book import MEASURES, Book, Estimate, Measure
+from sensiflow.models.credit.limit import limit_quantiles
+from sensiflow.models.credit.portfolio import FilePortfolio
+from sensiflow.models.credit.report import describe
+from sensiflow.models.credit.simulation.engine import SimulationEngine
+from sensiflow.models.credit.simulation.factors import Factors
+from sensiflow.models.credit.spec import CreditSpec, level_name
+from sensiflow.results.findings import Findings, Metric
+
+Engine = AnalyticEngine | SimulationEngine
+
+DEFAULT_SCENARIOS = 100_000
+_MOST_OBLIGORS_FOR_AUTO = 5_000
+_MOST_ANALYTIC_OBLIGORS = 200_000
+_MOST_DRAWS = 10**12
+
+
+class CreditModel(CreditSpec):
+    """A loan book in the latent-factor model."""
+
+    def figures(self) -> list[str]:
+        levels = [level_name(level) for level in self.quantiles]
+        names = []
+        for measure in ("loss", "defaults"):
+            names += [
+                f"{measure}_mean",
+                *(f"{measure}_{kind}{level}" for kind in ("q", "es") for level in levels),
+            ]
+        names += [f"{measure}_limit_q{level}" for measure in ("loss", "defaults") for level in levels]
+        return [*names, *(f"tranche_{name}_loss" for name in self.tranches), "expected_loss", "exposure"]
+
+    def headline(self) -> list[str]:
+        return [f"loss_q{level_name(level)}" for level in self.quantiles]
+
+    def uses(self, path: str) -> bool:
+        return path not in {"analytic": ("scenarios", "scheme"), "simulation": ("resolution",)}.get(
+            self.engine, ()
+        )
+
+    def is_stochastic(self) -> bool:
+        return isinstance(self._engine(Context())[2], SimulationEngine)
+
+    def chunk_size(self) -> int:
+        return 8
+
+    def check(self) -> list[str]:
+        book, warnings = self.book(0)
+        self._engine(Context())
+        if self.tranches and not book.ead.any():
+            raise InputError(
+                "tranches are shares of the total exposure, which is 0. Remove them.", key=("tranches",)
+            )
+        if not book.expected("loss"):
+            warnings.append("No obligor has a PD, an exposure and an LGD above 0, so every loss is 0.")
+        return warnings + self.factor_correlations(book)[1]
+
+    def _engine(
+        self, context: Context, with_loss: bool = True, with_detail: bool = False
+    ) -> tuple[Book, Factors, Engine]:
+        """Nothing heavy happens until a figure is asked for."""
+        book = self.book(context.seed)[0]
+        correlations = self.factor_correlations(book)[0]
+        factors = Factors.of(book, correlations, self.copula.df)
+        obstacle = _analytic_obstacle(book, correlations is not None)
+        if self.engine == "analytic" and obstacle:
+            raise InputError(f"the analytic engine {obstacle}. Set `engine: simulation`.", key=("engine",))
+        suits = not obstacle and self.scenarios is None and len(book) <= _MOST_OBLIGORS_FOR_AUTO
+        if self.engine == "analytic" or (self.engine == "auto" and suits):
+            return book, factors, AnalyticEngine(book, self.copula.df, self.quantiles, self.resolution)
+        scenarios = self.scenarios or DEFAULT_SCENARIOS
+        if scenarios * len(book) > _MOST_DRAWS:
+            raise InputError(
+                f"{scenarios:,} scenarios of {len(book):,} obligors would take hours. Use at most "
+                f"{_MOST_DRAWS // len(book):,}.",
+                key=("scenarios",),
+            )
+        engine = SimulationEngine(
+            book, factors, self.quantiles, scenarios, self.scheme, context, with_loss, with_detail
+        )
+        return book, factors, engine
+
+    def _recipes(
+        self, book: Book, factors: Factors, engine: Engine, context: Context
+    ) -> dict[str, Callable[[], Estimate]]:
+        """How to compute each figure."""
+        exposure = float(book.ead.sum())
+        limits = cache(lambda measure: limit_quantiles(book, measure, factors, self.quantiles, context))
+
+        def limit(measure: Measure, position: int) -> Estimate:
+            return limits(measure)[position]
+
+        def tranche(attachment: float, detachment: float) -> Estimate:
+            size = (detachment - attachment) * exposure
+            return (
+                engine.layer(attachment * exposure, detachment * exposure).times(1 / size)
+                if size
+                else Estimate(0.0)
+            )
+
+        recipes: dict[str, Callable[[], Estimate]] = {
+            "expected_loss": lambda: Estimate(book.expected("loss")),
+            "exposure": lambda: Estimate(exposure),
+        }
+        for measure in MEASURES:
+            recipes[f"{measure}_mean"] = partial(engine.mean, measure)
+            for position, level in enumerate(self.quantiles):
+                recipes[f"{measure}_q{level_name(level)}"] = partial(engine.quantile, measure, level)
+                recipes[f"{measure}_es{level_name(level)}"] = partial(engine.shortfall, measure, level)
+                recipes[f"{measure}_limit_q{level_name(level)}"] = partial(limit, measure, position)
+        for name, layer in self.tranches.items():
+            recipes[f"tranche_{name}_loss"] = partial(tranche, layer.attachment, layer.detachment)
+        return recipes
+
+    def evaluate(self, columns: Columns, outputs: Sequence[str], context: Context) -> Figures:
+        with_loss = not all(name.startswith("defaults_") for name in outputs)
+        recipes = self._recipes(*self._engine(context, with_loss), context)
+        return {name: recipes[name]().value for name in outputs if name in recipes}
+
+    def run(self, context: Context) -> Findings:
+        book, factors, engine = self._engine(context, with_detail=context.detail)
+        recipes = self._recipes(book, factors, engine, context)
+        figures = {name: recipes[name]() for name in self.figures()}
+        findings = describe(self, book, figures, engine.detail()) if context.detail else Findings()
+        findings.metrics = [Metric(name, each.value, each.low, each.high) for name, each in figures.items()]
+        disclosure = engine.disclosure()
+        findings.notes += disclosure.notes + self._notes(book, factors)
+        findings.warnings += disclosure.warnings
+        return findings
+
+    def _notes(self, book: Book, factors: Factors) -> list[str]:
+        notes = []
+        if isinstance(self.portfolio, FilePortfolio):
+            absent = [column for column in ("ead", "lgd") if not self.portfolio.table().has(column)]
+            notes += [
+                f"The book has no column '{column}', so it is 1 for every obligor." for column in absent
+            ]
+        elif self.portfolio.is_random:
+            notes.append(
+                "The book is drawn from its ranges, and each obligor keeps its place in them as inputs vary."
+            )
+        if len(book.sectors) > 1 and len(factors.loadings) == 1:
+            notes.append("All sectors share one factor. `sector_correlations` would give each its own.")
+        return notes
+
+
+def _analytic_obstacle(book: Book, several_factors: bool) -> str | None:
+    if several_factors:
+        return "takes one factor, and the sector correlations make several"
+    if book.asset_correlation.max() > MOST_CORRELATION:
+        return f"takes asset correlations up to {MOST_CORRELATION}, and the book has {book.asset_correlation.max():.9g}"
+    return (
+        f"takes at most {_MOST_ANALYTIC_OBLIGORS:,} obligors" if len(book) > _MOST_ANALYTIC_OBLIGORS else None
+    )

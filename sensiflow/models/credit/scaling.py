@@ -1,0 +1,47 @@
+"""Multipliers applied to a book."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sensiflow.arrays import Floats
+from sensiflow.errors import InputError, suggest
+from sensiflow.models.credit.book import Book
+from sensiflow.models.credit.parts import Scale
+
+
+def _multiplier(book: Book, scale: Scale, key: str) -> Floats:
+    by_sector = [getattr(scale.sectors[name], key) if name in scale.sectors else 1.0 for name in book.sectors]
+    return getattr(scale, key) * np.array(by_sector)[book.sector]
+
+
+def scaled(book: Book, scale: Scale) -> tuple[Book, list[str]]:
+    """The book after the multipliers, and a warning for each kind of value that had to stop at 1."""
+    for name in scale.sectors:
+        if name not in book.sectors:
+            hint = suggest(name, book.sectors) if len(book.sectors) > 1 else "The book has no sectors."
+            raise InputError(f"unknown sector '{name}'. {hint}", key=("scale", "sectors", name))
+    warnings = []
+
+    def capped(values: Floats, what: str) -> Floats:
+        if count := int((values > 1).sum()):
+            warnings.append(
+                f"Scaling takes the {what} of {count:,} of {len(book):,} obligors above 1; it is held at 1."
+            )
+        return np.minimum(values, 1.0)
+
+    correlation = book.asset_correlation * _multiplier(book, scale, "asset_correlation")
+    if correlation.max() >= 1:
+        worst = int(correlation.argmax())
+        raise InputError(
+            f"this takes an asset correlation from {book.asset_correlation[worst]:.6g} to {correlation[worst]:.6g}, "
+            f"and it must stay below 1. Keep the multiplier under {1 / book.asset_correlation[worst]:.4g}, with "
+            "`truncate` if it is an input.",
+            key=("scale", "asset_correlation"),
+        )
+    pd = capped(np.where(book.pd == 1, 1.0, book.pd * _multiplier(book, scale, "pd")), "PD")
+    recovery = _multiplier(book, scale, "recovery")
+    lgd = np.where(recovery == 1, book.lgd, 1 - capped(recovery * (1 - book.lgd), "recovery rate"))
+    lgd = capped(lgd * _multiplier(book, scale, "lgd"), "LGD")
+    ead = book.ead * _multiplier(book, scale, "ead")
+    return replace(book, pd=pd, asset_correlation=correlation, ead=ead, lgd=lgd), warnings

@@ -1,0 +1,1 @@
+"""The engine for any number of factors: scenarios in independent blocks."""

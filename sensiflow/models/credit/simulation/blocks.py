@@ -1,0 +1,164 @@
+"""One independent block of scenarios, simulated in tiles that fit the processor's cache."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensiflow.arrays import Bools, Floats, Ints
+from sensiflow.models.credit.book import Book, common_unit
+from sensiflow.models.credit.latent import Latent, mixing
+from sensiflow.models.credit.simulation.draws import (
+    BetaQuantiles,
+    Singles,
+    factor_scores,
+    fast_normals,
+    keyed_uniforms,
+)
+from sensiflow.models.credit.simulation.factors import Factors, shifted
+from sensiflow.sampling.streams import child_seed, stream
+
+_TILE = 2**16
+_TILE_OBLIGORS = 4096
+
+Tile = tuple[slice, slice, Bools]
+"""Scenarios, obligors, and who defaults (scenarios, obligors)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Scenarios (n,) with weights whose mean is 1."""
+
+    number: int
+    weight: Floats
+    defaults: Floats
+    loss: Floats
+    bits: NDArray[np.uint8] | None = None
+    """Who defaulted (n, m / 8), if it was kept."""
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    book: Book
+    factors: Factors
+    seed: int
+    plain: bool
+    shift: Floats | None
+
+    @cached_property
+    def _coefficients(self) -> list[tuple[slice, Ints, Singles]]:
+        """For each slab of obligors: the rows of (S, Z_1, ..., Z_k) that it uses, and a and -b on those rows."""
+        latent = Latent.of(self.book.pd, self.book.asset_correlation, self.factors.df)
+        slabs = []
+        for start in range(0, len(self.book), _TILE_OBLIGORS):
+            slab = slice(start, min(start + _TILE_OBLIGORS, len(self.book)))
+            used, row = np.unique(self.factors.of_obligor[slab], return_inverse=True)
+            matrix = np.zeros((len(used) + 1, len(row)), np.float32)
+            matrix[0] = np.clip(latent.a[slab], -1e30, 1e30)
+            matrix[row + 1, np.arange(len(row))] = -latent.b[slab]
+            slabs.append((slab, np.concatenate([[0], used + 1]), matrix))
+        return slabs
+
+    @cached_property
+    def _whole_amounts(self) -> tuple[float, Floats]:
+        """A unit, and the amounts as whole numbers of it. Their sums are exact, so equal losses stay tied."""
+        amounts = self.book.amounts("loss")
+        unit = common_unit(amounts) or 2.0 ** (math.ceil(math.log2(amounts.sum())) - 52)
+        return unit, np.round(amounts / unit)
+
+    @cached_property
+    def _beta(self) -> BetaQuantiles | None:
+        concentration = self.book.lgd_concentration
+        return BetaQuantiles(self.book.lgd, concentration) if concentration and self.book.random_lgd else None
+
+    def _systematic(self, number: int, size: int) -> tuple[Singles, Floats]:
+        """(n, 1 + k) with the columns S, Z_1, ..., Z_k, and the weights (n,)."""
+        rng = stream(self.seed, "credit", "factors", number)
+        # The mixing variable's coordinate is drawn for either copula, so that the factors stay the same.
+        scores = factor_scores(len(self.factors.loadings) + 1, size, rng, self.plain)[
+            -self.factors.dimension :
+        ]
+        scores, weight = (scores, np.ones(size)) if self.shift is None else shifted(scores, self.shift)
+        factor, score = self.factors.split(scores)
+        return np.vstack([mixing(score, self.factors.df), factor]).T.astype(np.float32), weight
+
+    def _tiles(self, number: int, systematic: Singles) -> Iterator[Tile]:
+        rng = stream(self.seed, "credit", "obligors", number)
+        for slab, rows, matrix in self._coefficients:
+            width, used = matrix.shape[1], np.ascontiguousarray(systematic[:, rows])
+            height = 2 * (_TILE // width)
+            for start in range(0, len(used), height):
+                scores = used[start : start + height] @ matrix
+                yield slice(start, start + len(scores)), slab, self._defaults(scores, rng)
+
+    def _defaults(self, scores: Singles, rng: np.random.Generator) -> Bools:
+        if self.plain:
+            return rng.standard_normal(scores.shape, dtype=np.float32) < scores
+        # Two scenarios share the obligors' own shocks with opposite signs, which halves the main cost.
+        defaulted = np.empty(scores.shape, bool)
+        half, width = -(-len(scores) // 2), scores.shape[1]
+        shocks = fast_normals(half * width, rng).reshape(half, width)
+        np.less(shocks, scores[:half], out=defaulted[:half])
+        np.less(np.negative(shocks, out=shocks)[: len(scores) - half], scores[half:], out=defaulted[half:])
+        return defaulted
+
+    def _random_losses(
+        self, key: int, scenarios: Ints, slab: slice, defaulted: Bools
+    ) -> tuple[Ints, Ints, Floats]:
+        """Row, column and loss of each default in a tile."""
+        assert self._beta is not None
+        row, column = np.divmod(np.flatnonzero(defaulted), defaulted.shape[1])
+        obligors = column + slab.start
+        u = keyed_uniforms(key, scenarios[row] * len(self.book) + obligors)
+        return row, column, self.book.ead[obligors] * self._beta(obligors, u)
+
+    def block(self, number: int, size: int, with_loss: bool, keep_bits: bool) -> Block:
+        systematic, weight = self._systematic(number, size)
+        defaults, loss, scenarios = np.zeros(size), np.zeros(size), np.arange(size)
+        bits = np.empty((size, -(-len(self.book) // 8)), np.uint8) if keep_bits else None
+        (unit, whole), key = self._whole_amounts, child_seed(self.seed, "credit", "lgd", number)
+        even = self._beta is None and bool((whole == 1).all())
+        for rows, slab, defaulted in self._tiles(number, systematic):
+            packed = np.packbits(defaulted, axis=1)
+            defaults[rows] += np.bitwise_count(packed).sum(axis=1, dtype=np.uint16)
+            if bits is not None:
+                bits[rows, slab.start // 8 : slab.start // 8 + packed.shape[1]] = packed
+            if with_loss and self._beta is not None:
+                row, _, amounts = self._random_losses(key, scenarios[rows], slab, defaulted)
+                loss[rows] += np.bincount(row, amounts, len(defaulted))
+            elif with_loss and not even:
+                loss[rows] += defaulted.astype(float) @ whole[slab]
+        loss = loss if self._beta is not None else unit * (defaults if even else loss)
+        return Block(number, weight, defaults, loss, bits)
+
+    def _chosen_tiles(self, block: Block, chosen: Bools) -> Iterator[tuple[Ints, slice, Bools]]:
+        """The defaults of some scenarios, from the kept bits or else by drawing the block again."""
+        if block.bits is None:
+            for rows, slab, defaulted in self._tiles(
+                block.number, self._systematic(block.number, len(chosen))[0]
+            ):
+                yield rows.start + np.flatnonzero(chosen[rows]), slab, defaulted[chosen[rows]]
+            return
+        scenarios = np.flatnonzero(chosen)
+        for slab, _, matrix in self._coefficients:
+            width = matrix.shape[1]
+            for some in np.split(scenarios, range(_TILE // width, len(scenarios), _TILE // width)):
+                packed = block.bits[some, slab.start // 8 : -(-slab.stop // 8)]
+                yield some, slab, np.unpackbits(packed, axis=1, count=width).view(bool)
+
+    def obligor_losses(self, block: Block, weights: Floats) -> Floats:
+        """(k, m): each obligor's losses, summed over the block's scenarios with `weights` (k, n)."""
+        sums, key = (
+            np.zeros((len(weights), len(self.book))),
+            child_seed(self.seed, "credit", "lgd", block.number),
+        )
+        for scenarios, slab, defaulted in self._chosen_tiles(block, weights.sum(axis=0) > 0):
+            losses = defaulted.astype(float)
+            if self._beta is not None:
+                row, column, amounts = self._random_losses(key, scenarios, slab, defaulted)
+                losses[row, column] = amounts
+            sums[:, slab] += weights[:, scenarios] @ losses
+        return sums if self._beta is not None else sums * self.book.amounts("loss")

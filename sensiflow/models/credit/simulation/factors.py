@@ -1,0 +1,82 @@
+"""The systematic variables of a scenario, and importance sampling on them.
+
+A scenario is a vector x of independent standard normals: one for each factor, after the mixing variable's
+score if there is one. Every other scenario is moved by a vector s towards the tail. Against that even mixture
+
+    weight(x) = 2 / (1 + exp(s . x - |s|^2 / 2)),
+
+which is at most 2, so that a badly aimed shift costs no more than half the scenarios.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, ndtr, ndtri
+
+from sensiflow.arrays import Floats, Ints
+from sensiflow.models.credit.book import Book
+from sensiflow.models.credit.latent import mixing_slope, pooled
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    loadings: Floats
+    """(k, k): the factors in terms of independent normals."""
+    of_obligor: Ints
+    df: float | None
+
+    @classmethod
+    def of(cls, book: Book, correlations: Floats | None, df: float | None) -> "Factors":
+        """The symmetric root moves smoothly with the correlations, and so keeps the scenarios in place."""
+        if correlations is None:
+            return cls(np.ones((1, 1)), np.zeros(len(book), int), df)
+        values, vectors = np.linalg.eigh(correlations)
+        root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        # A reflection gives the first Sobol' coordinate to the move that all sectors share.
+        count = len(root)
+        normal = np.eye(count)[0] - 1 / np.sqrt(count)
+        return cls(root - 2 * np.outer(root @ normal, normal) / (normal @ normal), book.sector, df)
+
+    @property
+    def dimension(self) -> int:
+        return len(self.loadings) + (self.df is not None)
+
+    def split(self, scores: Floats) -> tuple[Floats, Floats]:
+        """The factors (k, n) and the mixing variable's score (n,), from scenarios (dimension, n)."""
+        return self.loadings @ scores[-len(self.loadings) :], scores[0]
+
+
+def tail_shift(book: Book, factors: Factors, level: float) -> Floats:
+    """s (dimension,): the systematic part of the likeliest way to the quantile at `level`.
+
+    It solves s = Phi^-1(level) grad(mean) / sqrt(|grad(mean)|^2 + variance) for the conditional mean and
+    variance of a blend of loss and defaults, so it fades where the obligors' own luck makes the tail.
+    """
+    amounts = book.amounts("loss")
+    blend = 0.25 + 0.75 * amounts / (amounts.mean() or 1.0)
+    pools = pooled(book.pd, book.asset_correlation, blend, factors.of_obligor, factors.df, width=0.1)
+    latent, size = pools.latent, (blend @ blend) / blend.sum()
+    radius, shift = max(float(ndtri(level)), 0.0), np.zeros(factors.dimension)
+    # Starting in the tail matters: at the centre, every conditional PD of a high-rated book may be 0.
+    shift[0] = -radius
+    for _ in range(20):
+        factor, score = factors.split(shift[:, None])
+        x = np.clip(latent.scores(factor[pools.sector], score)[:, 0], -38, 38)
+        slopes = pools.weight * np.where(np.abs(x) < 38, np.exp(-(x**2) / 2), 0) / np.sqrt(2 * np.pi)
+        gradient = -np.bincount(pools.sector, slopes * latent.b, len(factor)) @ factors.loadings
+        if factors.df is not None:
+            gradient = np.concatenate([(slopes @ latent.a) * mixing_slope(score, factors.df), gradient])
+        length = np.sqrt(gradient @ gradient + size * pools.weight @ (ndtr(x) * ndtr(-x)))
+        if length < 1e-100:
+            break
+        shift = (shift + radius * gradient / length) / 2
+    return shift
+
+
+def shifted(scores: Floats, shift: Floats) -> tuple[Floats, Floats]:
+    """Scenarios (dimension, n) with the second half moved, and their weights (n,) with mean 1."""
+    count = scores.shape[1]
+    moved, share = scores.copy(), (count - count // 2) / count
+    moved[:, count // 2 :] += shift[:, None]
+    weight = expit(np.log((1 - share) / share) - shift @ moved + shift @ shift / 2)
+    return moved, weight / weight.mean()

@@ -1,0 +1,116 @@
+"""Risk figures of a weighted sample, with intervals from the spread between its independent blocks."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sensiflow.arrays import Floats
+from sensiflow.models.credit.book import Curve, Estimate
+
+_MOST_CURVE_POINTS = 2000
+_TIE = 1e-9
+
+
+class Tail:
+    """The distinct values of a sample, and the weighted share of it above each."""
+
+    def __init__(self, values: Floats, weights: Floats) -> None:
+        self.values, which = np.unique(values, return_inverse=True)
+        self._mass = np.bincount(which, weights) / len(values)
+        self.exceedance = np.append(np.cumsum(self._mass[:0:-1])[::-1], 0.0)
+
+    def position(self, chance: float) -> int:
+        """Of the least value that is exceeded with at most this chance."""
+        return min(int((self.exceedance > chance * (1 + _TIE)).sum()), len(self.values) - 1)
+
+    def membership(self, values: Floats, chance: float) -> Floats:
+        """How much of each of `values` lies in the worst `chance` of outcomes; ties at the quantile share."""
+        at = self.position(chance)
+        share = np.clip((chance - self.exceedance[at]) / self._mass[at], 0, 1)
+        return (values > self.values[at]) + share * (values == self.values[at])
+
+
+def critical_value(blocks: int, confidence: float) -> float:
+    """Student's half-width for the mean of the blocks, in standard deviations of one block."""
+    return float(stdtrit(blocks - 1, (1 + confidence) / 2) / np.sqrt(blocks))
+
+
+def half_width(by_block: Floats, confidence: float) -> Floats:
+    return critical_value(len(by_block), confidence) * by_block.std(axis=0, ddof=1)
+
+
+class Sample:
+    """Values and weights by block; each block's weights have mean 1. No value can exceed `greatest`."""
+
+    def __init__(
+        self, values: Sequence[Floats], weights: Sequence[Floats], confidence: float, greatest: float
+    ) -> None:
+        self._blocks = list(zip(values, weights, strict=True))
+        self._sizes = np.array([len(block) for block in values])
+        self._confidence, self._greatest = confidence, greatest
+
+    @cached_property
+    def tail(self) -> Tail:
+        values, weights = zip(*self._blocks, strict=True)
+        return Tail(np.concatenate(values), np.concatenate(weights))
+
+    def layer(self, attachment: float = 0.0, detachment: float = np.inf) -> Estimate:
+        """E[min(X, detachment) - min(X, attachment)]."""
+        width = detachment - attachment
+        means = np.array([(w * np.clip(x - attachment, 0, width)).mean() for x, w in self._blocks])
+        value, half = (
+            float(np.average(means, weights=self._sizes)),
+            float(half_width(means, self._confidence)),
+        )
+        reach = max(min(width, self._greatest - attachment), value)
+        return Estimate(value, max(value - half, 0.0), min(value + half, reach))
+
+    def unseen_chance(self) -> float:
+        """An upper bound for the chance of an event that no scenario shows (the rule of three)."""
+        heaviest = max(float(weights.max()) for _, weights in self._blocks)
+        return min(-heaviest * np.log(1 - self._confidence) / self._sizes.sum(), 1.0)
+
+    def _noise(self, value: float, or_equal: bool) -> float:
+        shares = [(w * (x >= value if or_equal else x > value)).mean() for x, w in self._blocks]
+        return float(half_width(np.array(shares), self._confidence))
+
+    def quantile(self, level: float) -> Estimate:
+        """The lower quantile. Its interval inverts that of the tail probability (Woodruff), so it suits ties."""
+        tail, chance = self.tail, 1 - level
+        value = float(tail.values[tail.position(chance)])
+        low = tail.values[tail.position(chance + self._noise(value, or_equal=True))]
+        least_chance = chance - self._noise(value, or_equal=False)
+        # Above the sample's greatest value nothing is known but the bound.
+        blind = least_chance <= 0 or (value == tail.values[-1] and chance < self.unseen_chance())
+        high = max(self._greatest, value) if blind else tail.values[tail.position(least_chance)]
+        return Estimate(value, float(low), float(high))
+
+    def shortfall(self, level: float) -> Estimate:
+        """Acerbi and Tasche's q + E[(X - q)+] / (1 - level). To first order, an error in q does not move it."""
+        quantile = self.quantile(level)
+        excess = self.layer(quantile.value).times(1 / (1 - level))
+        assert excess.low is not None and excess.high is not None and quantile.high is not None
+        value = quantile.value + excess.value
+        high = max(quantile.value + excess.high, quantile.high)
+        return Estimate(value, quantile.value + excess.low, max(min(high, self._greatest), value))
+
+    def count_from(self, value: float) -> int:
+        """The scenarios that reach `value`, or exceed it if it is 0."""
+        return sum(int(((x >= value) & (x > 0)).sum()) for x, _ in self._blocks)
+
+    def curve(self) -> Curve:
+        """Every distinct value, or if there are too many, values spread over the range and into the tail."""
+        tail = self.tail
+        kept = np.arange(len(tail.values))
+        if len(kept) > _MOST_CURVE_POINTS:
+            half = _MOST_CURVE_POINTS // 2
+            even = np.searchsorted(tail.values, np.linspace(tail.values[0], tail.values[-1], half))
+            deep = np.searchsorted(-tail.exceedance, -np.geomspace(tail.exceedance[-2], 1, half))
+            kept = np.unique(np.minimum(np.concatenate([even, deep]), len(kept) - 1))
+        values, exceedance = tail.values[kept], tail.exceedance[kept]
+        masses = [np.bincount(np.searchsorted(values, x), w, len(values)) / len(x) for x, w in self._blocks]
+        noise = half_width(1 - np.cumsum(masses, axis=1), self._confidence)
+        high = np.where(exceedance > 0, exceedance + noise, self.unseen_chance() * (values < self._greatest))
+        return Curve(values, exceedance, np.maximum(exceedance - noise, 0), np.clip(high, exceedance, 1))

@@ -1,0 +1,136 @@
+"""The `model` section of a credit study, and the book and factors that it describes."""
+
+from dataclasses import replace
+from itertools import combinations
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from sensiflow.arrays import Floats
+from sensiflow.errors import InputError, listing, suggest, under
+from sensiflow.inputs.correlation import correlation_matrix, require_positive_definite
+from sensiflow.inputs.dependence import Correlations, Pair, correlation_pairs
+from sensiflow.models.base import Model
+from sensiflow.models.credit.book import Book
+from sensiflow.models.credit.parts import Copula, LgdDistribution, Scale, Tranche
+from sensiflow.models.credit.portfolio import FilePortfolio, Portfolio
+from sensiflow.models.credit.scaling import scaled
+from sensiflow.spec import Text
+
+MOST_FACTORS = 200
+
+
+def level_name(level: float) -> str:
+    """0.995 is written 99.5 in the names of figures."""
+    return f"{100 * level:.10g}"
+
+
+class CreditSpec(Model):
+    type: Literal["credit"] = "credit"
+    """A loan book in the latent-factor model."""
+    portfolio: Portfolio
+    """The obligors: `{file: book.csv}`, or `obligors` with a number or a range for each of their parameters."""
+    copula: Copula = Copula()
+    """The joint law of the obligors' latent variables."""
+    lgd_distribution: LgdDistribution = LgdDistribution()
+    """Whether LGD is fixed, or drawn for each default."""
+    sectors: list[Text] | None = Field(default=None, min_length=1)
+    """The sectors that obligors may be in; a generated book is split evenly among them."""
+    sector_correlations: Correlations = []
+    """Between sector factors: `[a, b, value]` rows, `{names, matrix}` or `{file}`. Without any, there is one factor."""
+    default_sector_correlation: float | None = Field(default=None, ge=-1, le=1)
+    """For every pair of sectors that `sector_correlations` leaves out; giving it makes a factor for each sector."""
+    scale: Scale = Scale()
+    """Multipliers on the book, overall and by sector, to use as inputs or stresses."""
+    quantiles: list[float] = Field(default=[0.95, 0.99, 0.995], min_length=1, max_length=20)
+    """Levels of the quantiles and expected shortfalls, up to 0.999999."""
+    tranches: dict[Text, Tranche] = {}
+    """Named layers of the loss; `tranche_NAME_loss` is a layer's expected loss as a share of its size."""
+    engine: Literal["auto", "analytic", "simulation"] = "auto"
+    """`auto` is analytic for one factor and up to 5,000 obligors, unless `scenarios` is given."""
+    scenarios: int | None = Field(default=None, ge=128, le=10_000_000)
+    """Scenarios of the simulation engine; 100,000 by default."""
+    scheme: Literal["importance", "quasi", "plain"] = "importance"
+    """Of the simulation: quasi-random factors with importance sampling, without it, or plain Monte Carlo."""
+    resolution: float = Field(default=1.0, ge=1, le=8)
+    """Multiplies the analytic engine's integration points on each axis, and its lattice points."""
+
+    @field_validator("sector_correlations", mode="before")
+    @classmethod
+    def _sector_numbers_as_names(cls, data: Any) -> Any:
+        """Sectors may be codes such as 10 and 20. No row of a correlation matrix starts with such a number."""
+        rows = data if isinstance(data, list) and all(isinstance(row, list | tuple) for row in data) else []
+        coded = any(len(row) == 3 and type(x) is int and abs(x) > 1 for row in rows for x in row[:2])
+        return [[*map(str, row[:2]), *row[2:]] for row in rows] if coded else data
+
+    @model_validator(mode="after")
+    def _check_lists(self) -> Self:
+        for number, level in enumerate(self.quantiles):
+            if not 0 < level <= 0.999999:
+                hint = f" Is it a percentage? Then write {level:g}%." if 1 < level < 100 else ""
+                raise InputError(
+                    f"a level lies above 0 and at most at 0.999999; found {level:.12g}.{hint}",
+                    key=("quantiles", number),
+                )
+        for key, names in (
+            ("quantiles", list(map(level_name, self.quantiles))),
+            ("sectors", self.sectors or []),
+        ):
+            for number, name in enumerate(names):
+                if name in names[:number]:
+                    raise InputError("this is listed twice. Keep one.", key=(key, number))
+        return self
+
+    def _sector_pairs(self) -> list[Pair]:
+        rows = self.sector_correlations
+        with under("sector_correlations"):
+            if isinstance(rows, list) and rows and not isinstance(rows[0], tuple) and not self.sectors:
+                raise InputError(
+                    "a matrix without names needs `sectors`, in its order. Or give [a, b, value] rows."
+                )
+            return correlation_pairs(rows, self.sectors or [])
+
+    def _known_sectors(self) -> list[str] | None:
+        """The names that a book may use; None if any will do."""
+        named = sorted({name for pair in self._sector_pairs() for name in pair[:2]})
+        open_ended = self.default_sector_correlation is not None and isinstance(self.portfolio, FilePortfolio)
+        return self.sectors or (named if named and not open_ended else None)
+
+    def book(self, seed: int) -> tuple[Book, list[str]]:
+        """The scaled book, and warnings about the scaling."""
+        with under("portfolio"):
+            book = self.portfolio.book(seed, self._known_sectors())
+        return scaled(replace(book, lgd_concentration=self.lgd_distribution.concentration), self.scale)
+
+    def factor_correlations(self, book: Book) -> tuple[Floats | None, list[str]]:
+        """The sector factors' matrix (k, k), or None for one factor; and a warning about pairs left at 0."""
+        pairs, rest, names = self._sector_pairs(), self.default_sector_correlation, list(book.sectors)
+        if not pairs and rest is None:
+            return None, []
+        key = "sector_correlations" if pairs else "default_sector_correlation"
+        if not 2 <= len(names) <= MOST_FACTORS:
+            raise InputError(
+                f"sector factors need 2 to {MOST_FACTORS} sectors, and the book has {len(names):,}. "
+                "Change its column 'sector' or the key `sectors`, or remove this key for one factor.",
+                key=(key,),
+            )
+        present = [names[i] for i in np.unique(book.sector)]
+        given = {frozenset(pair[:2]) for pair in pairs}
+        missing = [(a, b) for a, b in combinations(names, 2) if frozenset((a, b)) not in given]
+        with under(key):
+            for name in sorted(
+                {name for pair in pairs for name in pair[:2]} - {*present, *(self.sectors or [])}
+            ):
+                raise InputError(
+                    f"no obligor is in sector '{name}'. {suggest(name, present)} To allow that, list it in `sectors`."
+                )
+            matrix = correlation_matrix(names, [*pairs, *((a, b, rest or 0.0) for a, b in missing)])
+            require_positive_definite(names, matrix, floor=-1e-10, unlisted=f"counts as {rest or 0:g}")
+        warnings = []
+        if missing and rest is None:
+            warnings.append(
+                f"`sector_correlations` leaves out {listing((f'{a}-{b}' for a, b in missing), 6)}, which count as 0 and "
+                "so lower the tail. List them, or set `default_sector_correlation`."
+            )
+        return None if matrix.min() == 1 else matrix, warnings
