@@ -109,8 +109,9 @@ def unexplained(residual: Floats, fitted_terms: int, near: Neighbourhood) -> Une
     value = max(left - seen - restored, 0.0)
 
     # A pattern of degree q fades by about likeness^q. At a jump the line restores under half of the loss.
-    hidden = max((max(shared, 0) + error) * (likeness**-_ROUGHNESS - 1) - restored, 3 * faded - restored)
-    gain = (own - local) ** 2 - own**2
+    hidden = max((max(shared, 0) + error) * (likeness**-_ROUGHNESS - 1) - restored, 4 * faded - restored)
+    # Where the product is mere noise, this form has twice its variance.
+    gain = ((own - local) ** 2 - own**2) / (1 if seen else np.sqrt(2))
     influence = residual**2
     influence[near.rows] += (gain - gain.mean()) * size / len(own)
     too_high = min(max(hidden, 0) + max(shared - seen, 0), value)

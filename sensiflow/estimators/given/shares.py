@@ -1,7 +1,7 @@
 """Sobol indices and Shapley effects of an existing sample, as weighted sums of E Var(Y | X_S) / Var Y."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -21,7 +21,7 @@ from sensiflow.results.findings import Findings, Index, Metric
 MOST_ROWS, MOST_INPUTS, MOST_TERMS, MOST_OUTPUTS, MOST_SHAPLEY_GROUPS = 100_000, 60, 1000, 12, 20
 _ALL_SUBSETS, _PERMUTATION_PAIRS = 9, 24
 _NUMBERS_IN_TRENDS, _ROWS_IN_ALL_TREES, _SEARCH_WORK, _FEWEST_QUERIES = 4e7, 2e7, 4e9, 256
-_NOTABLE_NOISE, _NOTABLE_BIAS = 0.005, 0.05
+_NOTABLE_NOISE, _NOTABLE_BIAS = 0.02, 0.05
 _DESIGN_KEYS = ("samples", "randomisations", "tolerance", "scheme", "inner", "control_variate")
 
 
@@ -93,7 +93,7 @@ def plan_shapley(estimator: SamplingEstimator, data: GivenData) -> Callable[[], 
 def _merged(labels: list[tuple[str, str]], subsets: Bools, weights: Floats, adds_up: bool = False) -> _Game:
     distinct, position = np.unique(subsets, axis=0, return_inverse=True)
     summed = np.zeros((len(weights), len(distinct), len(labels)))
-    np.add.at(summed, (slice(None), position.ravel()), weights)
+    np.add.at(summed.swapaxes(0, 1), position.ravel(), weights.swapaxes(0, 1))
     return _Game(labels, distinct, summed, adds_up)
 
 
@@ -164,10 +164,12 @@ def _estimates(sample: Sample, y: Floats, sums: _Sums) -> Estimates:
 def _findings(sample: Sample, name: str, y: Floats, sums: _Sums, game: _Game) -> Findings:
     label, found = sample.label, _estimates(sample, y, sums)
     noise, least_noise, most_noise = found.row(-1)
-    findings = Findings(
-        metrics=[Metric(f"{label}.{name}.unexplained", noise, max(least_noise, 0), most_noise)]
-    )
-    if least_noise > _NOTABLE_NOISE or noise > 0.5:
+    least_noise = least_noise if least_noise > _NOTABLE_NOISE else 0.0
+    findings = Findings(metrics=[Metric(f"{label}.{name}.unexplained", noise, least_noise, most_noise)])
+    # No sample can tell noise from detail finer than its spacing, so the bounds allow for none of it being noise.
+    credit = np.append(-game.weights[:, -1].mean(axis=0), 0)
+    found = replace(found, high=found.high + credit * (noise - sums.too_high[-1]))
+    if least_noise or noise > 0.5:
         findings.warnings.append(
             f"{name}: the inputs leave about {noise:.0%} of the variance unexplained (noise, a missing column, or "
             "detail too fine for this sample). No input is credited with it, so Shapley effects add up to less than 1."
@@ -180,7 +182,8 @@ def _findings(sample: Sample, name: str, y: Floats, sums: _Sums, game: _Game) ->
         Index(name, label, index, group, *found.row(position))
         for position, (index, group) in enumerate(game.labels)
     ]
-    if (bias := float(np.maximum(sums.too_high, sums.too_low)[:-1].max())) > _NOTABLE_BIAS:
+    bias = float(np.maximum(sums.too_high, sums.too_low)[:-1].max())
+    if bias > max(_NOTABLE_BIAS, 4 / np.sqrt(sample.size)):  # below that, sampling noise matters more
         findings.warnings.append(
             f"{label}, {name}: neighbours are far apart in this sample, which may bias an index by up to {bias:.2f}. "
             "The intervals allow for that. More rows, or fewer `model.inputs`, would narrow them."

@@ -14,7 +14,8 @@ from sensiflow.estimators.given.sample import Sample, levels
 from sensiflow.estimators.polynomial.basis import legendre
 
 MOST_PRODUCTS = 96
-_HIGHEST_DEGREE, _FACTORS_PER_INPUT = 8, 6
+_HIGHEST_DEGREE, _FACTORS_PER_INPUT, _MOST_KNOTS = 8, 6, 64
+_EXACT = 1e-5
 _ROUNDS, _PRODUCTS_PER_ROUND, _SEARCH_ROWS = 10, 12, 20_000
 
 Factor = tuple[int, int]
@@ -52,7 +53,7 @@ def input_features(sample: Sample) -> list[Floats]:
 
 def _solve(gram: Floats, moments: Floats) -> Floats:
     """The small ridge allows for inputs that repeat each other."""
-    return np.linalg.solve(gram + 1e-9 * np.eye(len(gram)), moments)
+    return np.asarray(np.linalg.solve(gram + 1e-9 * np.eye(len(gram)), moments), dtype=float)
 
 
 def _product(features: Sequence[Floats], term: Sequence[Factor]) -> Floats:
@@ -70,7 +71,7 @@ def _interactions(features: Sequence[Floats], y: Floats) -> list[tuple[Factor, .
     most = min(MOST_PRODUCTS, len(y) // 20)
     for _ in range(_ROUNDS):
         residual = y - _solve(design @ design.T / len(y), design @ y / len(y)) @ design
-        if residual.var() < 1e-5:
+        if residual.var() < _EXACT:
             break
         parents = [(factor,) for factor in factors if factor[1] < 2 or len(factors) <= 120] + chosen
         weighted = np.array([_product(features, parent) for parent in parents]) * residual
@@ -93,6 +94,25 @@ def _interactions(features: Sequence[Floats], y: Floats) -> list[tuple[Factor, .
     return chosen
 
 
+def _straightened(y: Floats, fitted: Floats, terms: int) -> tuple[Floats, int]:
+    """The residual after a further curve in the fitted values, where that clearly helps, and the terms used.
+
+    A floor, a cap or a threshold on a sum is a sharp function of one smooth one, which polynomials follow badly.
+    """
+    residual, knots = y - fitted, min(int(np.sqrt(len(y)) / 2), _MOST_KNOTS)
+    if residual.var() < _EXACT:
+        return residual, terms
+    edges = np.quantile(fitted[:: 1 + len(y) // 4096], np.arange(1, knots) / knots)
+    # The offset keeps values that differ only by rounding in one piece.
+    piece = np.searchsorted(edges + 1e-9, fitted)
+    counts = np.bincount(piece)
+    centres, shifts = (np.bincount(piece, x)[counts > 0] / counts[counts > 0] for x in (fitted, residual))
+    better = residual - np.interp(fitted, centres, shifts)
+    if better.var() < residual.var() * (0.98 - 3 * knots / len(y)):
+        return better, terms + len(centres)
+    return residual, terms
+
+
 class Trend:
     """The terms that describe one standardised output (n,), ready to be refitted on any subset of the inputs."""
 
@@ -111,6 +131,6 @@ class Trend:
     def residual(self, kept: Bools) -> tuple[Floats, int]:
         """What is left (n,) by the terms in the inputs of a mask (d,), and how many terms those are."""
         inside = ~self._uses[:, ~kept].any(axis=1)
-        coefficients = np.zeros(len(inside))
+        coefficients = np.zeros(len(self._uses))
         coefficients[inside] = _solve(self._gram[np.ix_(inside, inside)], self._moments[inside])
-        return self._y - coefficients @ self._design, int(inside.sum())
+        return _straightened(self._y, coefficients @ self._design, int(inside.sum()))

@@ -1,0 +1,13 @@
+# Which assumptions drive a liability, when all there is is a table of 1,000 past runs?
+# The table is made up: bel is linear in lapses and inflation, shifts with the mortality table, and rises once the
+# interest rate is under 2.5%. Lapses and interest are correlated, and the valuation month has no effect.
+model:
+  type: data
+  file: data/past_runs.csv
+  outputs: [bel] # every other column is an input
+  ignore_columns: [run]
+  categorical: [valuation_month] # numbers that are only codes; a column of text is categorical anyway
+estimators:
+  - {method: sobol} # first-order and total indices
+  - {method: shapley}
+  - {method: hsic} # dependence of any form, from ranks; borgonovo, pawn and rbd-fast work here too

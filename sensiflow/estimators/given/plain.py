@@ -1,0 +1,107 @@
+"""Methods that need only a plain sample, so that drawn points and an existing file are analysed alike."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from sensiflow.arrays import Floats
+from sensiflow.errors import InputError
+from sensiflow.estimators.base import GivenData, Outputs, Plan, SamplingEstimator, Setting
+from sensiflow.estimators.given.sample import PARTS, Sample, refuse_design_keys, shuffled
+from sensiflow.inputs.discrete import Choice
+from sensiflow.results.findings import Findings
+
+FEWEST_POINTS, MOST_INPUT_VALUES = 128, 50_000_000
+
+Analysis = Callable[[Sample, Mapping[str, Floats]], Findings]
+
+
+def require_size(setting: Setting, points: int, key: str = "samples") -> None:
+    """These methods hold the whole sample in memory."""
+    most = MOST_INPUT_VALUES // max(len(setting.law.names), 10)
+    if points < FEWEST_POINTS:
+        raise InputError(f"{points} points are too few. Raise it to {FEWEST_POINTS} or more.", key=(key,))
+    if points > most:
+        raise InputError(
+            f"{points:,} points are too many to hold: the limit for this number of inputs is {most:,}. Lower it, or "
+            "use sobol, which keeps only the outputs.",
+            key=(key,),
+        )
+
+
+@lru_cache(maxsize=1)
+def _uniforms(setting: Setting, block: int, rows: int) -> Floats:
+    return setting.unit_points(setting.law.dimension, rows, "plain", block)
+
+
+@dataclass(frozen=True, eq=False)
+class PlainPlan(Plan):
+    """One evaluation for each point of the inputs' joint law."""
+
+    analyse: Analysis
+
+    def resolved(self) -> dict[str, object]:
+        return {"samples": self.blocks * self.rows, "randomisations": self.blocks}
+
+    def points(self, block: int, rows: range) -> Floats:
+        return self.setting.law.draw(
+            _uniforms(self.setting, block, self.rows)[:, rows.start : rows.stop]
+        ).values
+
+    def estimate(self, outputs: Outputs) -> Findings:
+        setting, number = self.setting, np.arange(self.evaluations)
+        values = np.hstack(
+            [self.points(block, rows) for block in range(self.blocks) for rows in self.slices()]
+        )
+        sample = Sample(
+            setting.label,
+            values,
+            np.array([isinstance(marginal, Choice) for marginal in setting.law.marginals]),
+            setting.groups,
+            number // self.rows % PARTS if self.blocks >= 4 else number * PARTS // len(number),
+            setting.bootstrap,
+            setting.stream,
+        )
+        return self.analyse(sample, {name: y.ravel() for name, y in outputs.items()})
+
+
+class PlainEstimator(SamplingEstimator):
+    """An estimator that is valid under any dependence, and on a sample that already exists."""
+
+    max_evaluations: int = Field(default=500_000, ge=1)
+    """The budget at which `tolerance` gives up, with a warning."""
+
+    default_samples: ClassVar[int]
+
+    @abstractmethod
+    def _check_groups(self, groups: Mapping[str, list[int]]) -> None: ...
+
+    def _check_size(self, rows: int) -> None:
+        """Refuse settings that need more rows than there are."""
+
+    @abstractmethod
+    def _analyse(self, sample: Sample, outputs: Mapping[str, Floats]) -> Findings: ...
+
+    def plan(self, setting: Setting) -> Plan:
+        self._check_groups(setting.groups)
+        blocks, rows = self.split(setting, self.default_samples)
+        require_size(setting, blocks * rows)
+        self._check_size(blocks * rows)
+        if rows < 4:
+            raise InputError(
+                "each needs at least 4 points. Lower it, or raise `samples`.", key=("randomisations",)
+            )
+        if self.tolerance:
+            require_size(setting, self.max_evaluations, "max_evaluations")
+        return PlainPlan(setting, blocks, rows, 1, self._analyse)
+
+    def plan_given(self, data: GivenData) -> Callable[[], Findings]:
+        self._check_groups(data.groups)
+        self._check_size(data.observations.values.shape[1])
+        refuse_design_keys(self, ("samples", "randomisations", "tolerance"))
+        return lambda: self._analyse(*shuffled(data))

@@ -1,0 +1,101 @@
+"""Report sections and conclusions for indices that are not shares of the output's variance."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from sensiflow.errors import listing
+from sensiflow.results.charts import Bars, Series
+from sensiflow.results.findings import Findings, Index, Section, Table
+
+_MOST_BARS, _MOST_OUTPUTS = 15, 6
+
+
+@dataclass(frozen=True)
+class Measure:
+    """How to present one method's indices. `{output}` in a text stands for the output's name."""
+
+    title: str
+    guide: str
+    """How to read the indices, and what their intervals mean."""
+    charted: Mapping[str, str]
+    """The indices to draw, with their names in words. The first ranks the inputs."""
+    lead: str
+    """What follows the name of the first input in the conclusion."""
+    unit: str = ""
+    percent: bool = False
+
+
+def _bounds(row: Index) -> tuple[float, float]:
+    return row.value if row.low is None else row.low, row.value if row.high is None else row.high
+
+
+def _cells(rows: Sequence[Index | None]) -> list[str]:
+    """Values with their bounds, to the decimals that give the column's largest four digits."""
+    largest = max((abs(row.value) for row in rows if row), default=0.0) or 1.0
+    decimals = max(3 - math.floor(math.log10(largest)), 0)
+    style = f"z,.{decimals}f" if 1e-4 < largest < 1e12 else "z.3e"
+    return [
+        "{0:{style}} [{1:{style}}, {2:{style}}]".format(row.value, *_bounds(row), style=style) if row else ""
+        for row in rows
+    ]
+
+
+def _conclusion(measure: Measure, ranked: Sequence[Index]) -> str:
+    def shown(row: Index) -> str:
+        if measure.percent:
+            return f"{row.value:z.1%}"
+        return f"{row.value:z,.0f}" if 1e3 <= abs(row.value) < 1e12 else f"{row.value:z.3g}"
+
+    first, name = ranked[0], next(iter(measure.charted.values()))
+    clear = [row for row in ranked if _bounds(row)[0] > 0]
+    if first not in clear:
+        return f"{first.estimator}: this sample is too small to show which input matters most for {first.output}."
+    text = f"{first.input} {measure.lead.replace('{output}', first.output)} ({name} {shown(first)})"
+    if followers := [row for row in ranked[1:3] if row in clear]:
+        text += ", then " + " and ".join(f"{row.input} ({shown(row)})" for row in followers)
+    if len(ranked) > 1 and _bounds(ranked[1])[1] >= _bounds(first)[0]:
+        text += f"; its interval overlaps that of {ranked[1].input}"
+    return text + "."
+
+
+def _section(
+    measure: Measure, by_index: Mapping[str, Mapping[str, Index]], ranked: Sequence[Index]
+) -> Section:
+    output, label, names = ranked[0].output, ranked[0].estimator, [row.input for row in ranked]
+    series = []
+    for index, words in measure.charted.items():
+        rows = [by_index[index][name] for name in names[:_MOST_BARS]]
+        low, high = zip(*map(_bounds, rows), strict=True)
+        series.append(Series(words, [row.value for row in rows], low, high))
+    title, unit, guide = (
+        text.replace("{output}", output) for text in (measure.title, measure.unit, measure.guide)
+    )
+    paragraphs = [guide]
+    if unclear := [row.input for row in ranked if _bounds(row)[0] <= 0]:
+        paragraphs.append(f"The {series[0].name} cannot be told from 0 for {listing(unclear)}.")
+    if len(names) > _MOST_BARS:
+        paragraphs.append(f"The chart shows the {_MOST_BARS} largest of {len(names)} inputs.")
+    chart = Bars(f"{output}: {label}", names[:_MOST_BARS], series, unit, measure.percent)
+    columns = {index: _cells([rows.get(name) for name in names]) for index, rows in by_index.items()}
+    return Section(
+        title, paragraphs, [chart, Table(f"{output}: indices from {label}", {"input": names, **columns})]
+    )
+
+
+def present(measure: Measure, indices: Sequence[Index]) -> Findings:
+    """One estimator's indices, with a section and a conclusion for each output."""
+    findings = Findings(indices=list(indices))
+    arranged: dict[str, dict[str, dict[str, Index]]] = {}
+    for row in indices:
+        arranged.setdefault(row.output, {}).setdefault(row.index, {})[row.input] = row
+    for by_index in list(arranged.values())[:_MOST_OUTPUTS]:
+        ranked = sorted(by_index[next(iter(measure.charted))].values(), key=lambda row: -row.value)
+        findings.sections.append(_section(measure, by_index, ranked))
+        findings.conclusions.append(_conclusion(measure, ranked))
+    if len(arranged) > _MOST_OUTPUTS:
+        findings.notes.append(
+            f"{indices[0].estimator}: the report shows {_MOST_OUTPUTS} of {len(arranged)} outputs; indices.csv has "
+            "them all."
+        )
+    return findings
