@@ -6,20 +6,20 @@ economies:
   EUR:
     curve: {file: eiopa_spots_2021-12-31.csv, column: EUR}
     nominal: {a: 0.5, sigma: 0.006, b: 0.05, eta: 0.009, rho: -0.7}
-    real_curve: {spots: {1: -0.035, 5: -0.022, 10: -0.018, 20: -0.016, 60: 0.002}}
+    real_curve: {spots: {1: -0.035, 5: -0.022, 10: -0.018, 20: -0.016}, ufr: 0.016}
     real: {a: 0.4, sigma: 0.004, b: 0.06, eta: 0.005, rho: -0.3}
     equity: {vol: 0.18}
     property: {vol: 0.10}
   USD:
     curve: {file: eiopa_spots_2021-12-31.csv, column: USD}
     nominal: {a: 0.5, sigma: 0.007, b: 0.05, eta: 0.010, rho: -0.6}
-    real_curve: {spots: {1: -0.03, 5: -0.016, 10: -0.011, 20: -0.007, 60: -0.006}}
+    real_curve: {spots: {1: -0.03, 5: -0.016, 10: -0.011, 20: -0.007, 50: -0.008}, ufr: 0.016}
     real: {a: 0.4, sigma: 0.005, b: 0.06, eta: 0.006, rho: -0.3}
     fx: {spot: 0.88, vol: 0.09} # EUR for one USD
   GBP:
     curve: {file: eiopa_spots_2021-12-31.csv, column: GBP}
     nominal: {a: 0.45, sigma: 0.007, b: 0.05, eta: 0.0095, rho: -0.6}
-    real_curve: {spots: {1: -0.045, 5: -0.034, 10: -0.03, 20: -0.026, 60: -0.021}}
+    real_curve: {spots: {1: -0.045, 5: -0.034, 10: -0.03, 20: -0.026, 50: -0.024}, ufr: 0.016}
     real: {a: 0.4, sigma: 0.005, b: 0.06, eta: 0.006, rho: -0.3}
     fx: {spot: 1.19, vol: 0.08} # EUR for one GBP
 correlations: # between Brownian drivers; .x is a rate's fast factor and .y its slow one

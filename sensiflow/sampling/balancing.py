@@ -13,7 +13,8 @@ import numpy as np
 from sensiflow.arrays import Floats
 from sensiflow.sampling.pseudo import NormalSource
 
-_RIDGE = 0.01
+_RIDGE = 0.03
+_CONDITION = 1e6  # keeps the variances exact to rounding
 _ROBUSTNESS = 3.0
 _SCALES = (0.3, 3.0)
 
@@ -53,7 +54,8 @@ class Hedge:
         weighted = slopes * np.sqrt(shares)
         gram = weighted @ weighted.T
         # Few points cannot cancel many slopes: the ridge then keeps only the strongest.
-        gram[np.diag_indices(features)] += _RIDGE * count * (1 + (4 * features / count) ** 3)
+        ridge = _RIDGE * count * (1 + (4 * features / count) ** 3)
+        gram[np.diag_indices(features)] += ridge + gram.trace() / _CONDITION
         solved = np.linalg.inv(gram) @ slopes
         leverages = np.einsum("fn,fn->n", solved, slopes)
         scaled = np.multiply(slopes, scales, out=weighted)

@@ -53,7 +53,8 @@ def _pieces(
                 "scenario": np.arange(part.rows.start + 1, part.rows.stop + 1).repeat(dates),
                 "time": np.tile(part.times, part.count),
             }
-            piece |= {series.name: part.series(series).T.ravel() for series in columns}
+            values = part.table(columns)
+            piece |= {series.name: values[:, place].T.ravel() for place, series in enumerate(columns)}
             if weighted:
                 piece["weight"] = scenarios.dependence.weights[part.rows].repeat(dates)
             yield piece

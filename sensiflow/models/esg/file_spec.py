@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from sensiflow.errors import InputError, under
+from sensiflow.errors import InputError, suggest, under
 from sensiflow.files.table import TableSource
 from sensiflow.models.esg.curve_spec import CurveSpec
 from sensiflow.models.esg.file_layouts import ROLES, AnnualValues, canonical_name, read_annual_values
@@ -63,7 +63,12 @@ class ScenarioFileSpec(TableSource):
         stamp = status.st_mtime_ns, status.st_size
         values = _read_once(source, self.layout, tuple(self.columns.items()), per_year, stamp)
         base = self.base_currency or (market.base if market else None)
-        return FileSet(values, base, curves, self.antithetic, self.randomisations)
+        scenarios = FileSet(values, base, curves, self.antithetic, self.randomisations)
+        for key in ("curves", "real_curves"):
+            for currency in (each for each in getattr(self, key) if each not in scenarios.currencies):
+                message = f"the file has no such currency. {suggest(currency, scenarios.currencies)}"
+                raise InputError(message, key=(key, currency))
+        return scenarios
 
 
 @lru_cache(maxsize=1)

@@ -155,6 +155,17 @@ class Market:
         loading[self._row[name]] = -np.hypot(rate.sigma, rate.eta)
         return LogPrice(rate.deflator_level(times), loading)
 
+    def widest_price(self, time: float) -> tuple[str, float]:
+        """The deflated asset whose logarithm varies most at `time`, and that standard deviation."""
+        covariance, spreads = self.dynamics.covariance(time), {}
+        for series in self.index_series():
+            loading = self.log_conversion(series.currency, 0.0).loading
+            if series.kind != "deflator":
+                own = self.loading(Series(series.currency, "deflator"))
+                loading = loading + (-own if series.kind == "fx" else self.loading(series))
+            spreads[series.name] = float(np.sqrt(abs(loading @ covariance @ loading)))
+        return max(spreads.items(), key=lambda item: item[1])
+
     def option(self, series: Series, expiry: float, strikes: ArrayLike, put: bool = False) -> Floats:
         """Prices, in the series' own currency, of European options on an index or a zero-coupon bond.
 

@@ -66,8 +66,9 @@ class EsgModel(ScenarioSpec, Model):
         return True
 
     def check(self) -> list[str]:
-        self._check_limits(self.simulate(0))
-        return []
+        scenarios = self.simulate(0)
+        self._check_limits(scenarios)
+        return self.convergence_warnings(scenarios.market)
 
     def evaluate(self, columns: Columns, outputs: Sequence[str], context: Context) -> Figures:
         scenarios = self._adjusted(self.simulate(context.seed), Findings())

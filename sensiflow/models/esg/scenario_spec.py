@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from sensiflow.errors import InputError, under
@@ -17,6 +18,7 @@ from sensiflow.spec import Spec
 MOST_SCENARIOS = 1_000_000
 MOST_DRAWS = 2_000_000_000
 """Normals on the coarse grid: some minutes of work."""
+_WIDEST_SPREAD = 10.0
 _MOST_POINT_VALUES = 64_000_000
 
 
@@ -70,6 +72,14 @@ class ScenarioSpec(Spec):
                 f"{generator.sequence} would repeat itself in so many numbers. Use mt, or fewer scenarios."
             )
             raise InputError(message, key=("generator",))
+        name, spread = market.widest_price(self.horizon)
+        if spread > _WIDEST_SPREAD:
+            raise InputError(
+                f"by year {self.horizon} the logarithm of {name} has a standard deviation of {spread:.3g}, and "
+                "no number of scenarios could estimate its mean. Check the volatilities and the mean "
+                "reversions, or shorten the horizon.",
+                key=("market",),
+            )
         if generator.quasi_random and generator.construction != "pca":
             self._check_points(
                 generator, -(-steps // generator.stride) * dynamics.drivers, steps * dynamics.size
@@ -92,6 +102,17 @@ class ScenarioSpec(Spec):
                 "Skip fewer points, randomise the sequence, or lower coarse_steps_per_year.",
                 key=("generator",),
             )
+
+    def convergence_warnings(self, market: Market) -> list[str]:
+        """A lognormal mean rests on draws `spread` deviations out, which a small set does not hold."""
+        name, spread = market.widest_price(self.horizon)
+        if spread**2 < np.log(max(self.scenarios, 100)):
+            return []
+        return [
+            f"By year {self.horizon} the logarithm of {name} has a standard deviation of {spread:.2g}. Its mean "
+            f"rests on outcomes too rare for {self.scenarios:,} scenarios, so late estimates will usually be "
+            "too low, and their intervals too narrow."
+        ]
 
     def simulate(self, seed: int, market: Market | None = None) -> SimulatedSet:
         """The scenarios of `seed`. They are drawn as they are read, and again at each reading."""

@@ -9,7 +9,7 @@ Every deflator and price is in its own currency. A foreign flow is worth flow x 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -43,6 +43,10 @@ class Scenarios(ABC):
     @abstractmethod
     def part(self, start: int, stop: int) -> "Scenarios":
         """The scenarios `start` to `stop` of these."""
+
+    def table(self, columns: Sequence[Series]) -> Floats:
+        """Several series at once, (dates, columns, n)."""
+        return np.stack([self.series(series) for series in columns], axis=1)
 
     def deflator(self, currency: str) -> Floats:
         return self.series(Series(currency, "deflator"))

@@ -35,11 +35,11 @@ class WhitenedDraws(Draws):
 
 class _Scaled(SimulatedScenarios):
     def __init__(self, raw: SimulatedScenarios, factors: Mapping[Series, Floats]) -> None:
-        super().__init__(raw.market, raw.times, raw.states, raw.rows.start)
+        super().__init__(raw.grid, raw.states, raw.rows.start)
         self._factors = factors
 
-    def series(self, series: Series) -> Floats:
-        return super().series(series) * self._factors[series][:, None]
+    def table(self, columns: Sequence[Series]) -> Floats:
+        return super().table(columns) * np.array([self._factors[series] for series in columns]).T[:, :, None]
 
     def zcb(self, currency: str, date: int, terms: ArrayLike, real: bool = False) -> Floats:
         bonds = (Series(currency, "real_zcb" if real else "zcb", float(term)) for term in np.ravel(terms))

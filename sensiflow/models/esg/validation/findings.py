@@ -9,7 +9,7 @@ from sensiflow.results.charts import Chart, Heatmap, Lines, Series
 from sensiflow.results.findings import Findings, Metric, Section, Table
 
 _MOST_CONES = 12
-_MOST_ROWS = 16
+_MOST_ROWS = 24
 
 
 def summarise(outcome: Outcome) -> tuple[Findings, str | None]:
@@ -148,7 +148,7 @@ def _listed(outcome: Outcome, family: str, caption: str) -> list[Chart | Table]:
         "Target": outcome.targets[own],
         "Estimate": outcome.estimates[own],
         "Interval ±": outcome.margins[own],
-        "Verdict": np.where(outcome.inside[own], "pass", "fail"),
+        "In interval": np.where(outcome.inside[own], "yes", "no"),
     }
     return [Table(caption, columns)] if len(own) else []
 
