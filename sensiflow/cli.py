@@ -103,11 +103,10 @@ def run(
 ) -> None:
     """Run a study and write its results and report."""
     from sensiflow.report.terminal import progress_bar
-    from sensiflow.results.directory import Destination
-    from sensiflow.runner import execute
+    from sensiflow.runner import destination_for, execute
 
     study = _load(config, assignments, date, seed, workers)
-    destination = Destination.at(out) if out else Destination.under_runs(study.name)
+    destination = destination_for(study, out)
     with progress_bar(quiet) as progress:
         results = execute(study, destination, resume=resume, progress=progress)
     _conclude(study, results, quiet)
@@ -163,6 +162,57 @@ def compare(
 
 
 @app.command()
+def sample(
+    config: Config,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the design.")],
+    assignments: Assignments = None,
+    seed: Seed = None,
+    date: Date = None,
+    quiet: Quiet = False,
+) -> None:
+    """Write the points for a model that runs elsewhere."""
+    from sensiflow.offline import write_design
+    from sensiflow.report import terminal
+
+    study = _load(config, assignments, date, seed)
+    folder = write_design(study, out)
+    if not quiet:
+        terminal.show_warnings(study.warnings)
+        terminal.say(
+            f"Wrote {study.evaluations:,} points to {folder / 'design.csv'}.\nRun your model on each, save the `id` "
+            f"column with a column for each output, then: sensiflow analyze {folder} RESULTS"
+        )
+
+
+@app.command()
+def analyze(
+    design: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder from `sample`, or SALib's parameter file.")
+    ],
+    results: Annotated[
+        Path, typer.Argument(metavar="RESULTS", help="A table of `id` and outputs, in any order.")
+    ],
+    samples: Annotated[Path | None, typer.Option(metavar="FILE", help="SALib's sample file.")] = None,
+    reading: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="How to read RESULTS: sheet=Q4, decimal=','."),
+    ] = None,
+    out: Out = None,
+    quiet: Quiet = False,
+) -> None:
+    """Estimate the indices from results that were computed elsewhere."""
+    from sensiflow.config.overrides import parse_assignment
+    from sensiflow.offline import open_design, salib_study
+    from sensiflow.runner import destination_for, execute
+
+    if samples:
+        study, evaluate = salib_study(design, samples, results), None
+    else:
+        study, evaluate = open_design(design, results, dict(map(parse_assignment, reading or [])))
+    _conclude(study, execute(study, destination_for(study, out), evaluate=evaluate), quiet)
+
+
+@app.command()
 def calibrate(
     config: Config,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The market file to write.")] = None,
@@ -209,17 +259,28 @@ def _fail(error: BaseException, message: str, status: int) -> None:
     sys.exit(status)
 
 
+class _Interrupted(BaseException):
+    """Not an Exception, so that no handler around a user's code takes it for the model's own failure."""
+
+
+def _interrupt(number: int, frame: object) -> None:
+    raise _Interrupted(signal.Signals(number).name)
+
+
 def main() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # workers fill the cores
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # cron's locale may be plain ASCII
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
     try:
         app(prog_name="sensiflow")
     except SensiflowError as error:
         _fail(error, str(error), error.exit_status)
+    except _Interrupted as error:
+        _fail(error, f"the run was stopped by {error}.", 3)
     except MemoryError as error:
         _fail(
             error, "the machine ran out of memory. Lower `samples` or `scenarios`, or use fewer --workers.", 3

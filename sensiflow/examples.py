@@ -32,9 +32,13 @@ def summaries() -> dict[str, str]:
 def _with_its_files(config: Path) -> list[Path]:
     found = [config]
     for path in found:
-        text = re.sub(r"#.*", "", path.read_text(encoding="utf-8")) if path.suffix == ".yaml" else ""
+        text = path.read_text(encoding="utf-8") if path.suffix == ".yaml" else ""
         named = ((path.parent / name).resolve() for name in _FILE_NAME.findall(text))
-        found += [each for each in dict.fromkeys(named) if each.is_file() and each not in found]
+        found += [
+            each
+            for each in dict.fromkeys(named)
+            if each.is_file() and each not in found and each.parent != config.parent
+        ]
     return found
 
 

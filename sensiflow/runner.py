@@ -64,6 +64,10 @@ def load(
     return prepare(Source.of(config).changing({**overrides, **options}, "override"))
 
 
+def destination_for(study: Study, out: Path | None) -> Destination:
+    return Destination.at(out) if out else Destination.under_runs(study.name)
+
+
 def require_matched_checks(study: Study, results: Results) -> None:
     for verdict in results.checks:
         if verdict.status == "error":
@@ -80,6 +84,9 @@ def execute(
     evaluate: Evaluate | None = None,
 ) -> Results:
     """Run a prepared study. `evaluate` stands in for a model whose outputs were computed elsewhere."""
+    if evaluate is None and study.bound.model.runs_elsewhere():
+        problem = "an offline model runs elsewhere. Use `sensiflow sample CONFIG --out DIR`, then `sensiflow analyze`."
+        raise study.source.document.place(InputError(problem, key=("model", "type")))
     started, clock, hashes = datetime.now(UTC), time.perf_counter(), data_hashes(study)
     study.warnings.extend(changed_data(study, hashes))
     if destination is None:
@@ -143,9 +150,7 @@ def _compute(
         if spec.replicate:
             replicates, findings, more = replicate(study, workforce, progress)
             evaluations += more
-    findings.extend(
-        describe_importance(own.indices, study.dependent or bool(study.analyses), spec.bootstrap.level)
-    )
+    findings.extend(describe_importance(own.indices, study.dependent, spec.bootstrap.level))
     findings.metrics[:0], own.metrics = own.metrics, []
     findings.extend(own)
     verdicts = [Verdict("model validation", None, None, "failed", False, text) for text in findings.failures]

@@ -106,7 +106,7 @@ def _estimate_varying(study: Study, plan: Plan, values: Floats) -> Findings:
 
 
 def _require_numbers(findings: Findings) -> None:
-    for row in (*findings.metrics, *findings.indices):
+    for row in findings.figures():
         if not all(value is None or math.isfinite(value) for value in (row.value, row.low, row.high)):
             raise ModelError(
                 f"'{figure_name(row)}' or its interval is not a finite number. Rescale the output."

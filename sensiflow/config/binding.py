@@ -63,9 +63,9 @@ def _with_inputs(spec: type[Model], data: Any, settings: Sequence[tuple[Link, fl
             )
             if inside or made_by_input or f"'{link.path}'" in error.message:
                 problem = f"at {link.shown(x)} it sets model.{place or link.path}, which is refused: {error.message}"
-                if error.message.startswith("unknown key."):
+                if (hint := error.message.removeprefix("unknown key.")) != error.message:
                     problem = (
-                        f"unknown input: the model has no parameter '{place}'.{error.message.removeprefix('unknown key.')} "
+                        f"unknown input: the model has no parameter '{place}'.{hint} "
                         "An input sets the parameter of its own name, or the dotted path in `sets`."
                     )
                 raise InputError(problem, key=("inputs", link.name)) from None
@@ -211,10 +211,14 @@ def _base_coordinate(link: Link, data: Any) -> float:
     return link.marginal.centre()
 
 
-def bind(data: Mapping[str, Any], inputs: Mapping[str, Marginal], location: Location) -> BoundModel:
+def bind(
+    data: Mapping[str, Any], inputs: Mapping[str, Marginal], outputs: Sequence[str] | None, location: Location
+) -> BoundModel:
     with under("model"):
         spec = MODELS.select(data)
     links = _links(spec, data, inputs)
+    with under("model"):
+        data = spec.for_study(data, [link.path for link in links], outputs)
     base = [_base_coordinate(link, data) for link in links]
     try:
         complete = validate(spec, data).model_dump() if links else data

@@ -61,6 +61,6 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     try:
         if not equals or not path.strip():
             raise InputError("expected KEY=VALUE, such as model.scenarios=5000.")
-        return path.strip(), parse_yaml(value).data
+        return path.strip(), value if value in (",", "|", "'") else parse_yaml(value).data
     except InputError as error:
         raise InputError(error.message, file=f"--set {text}") from None

@@ -10,10 +10,11 @@ from sensiflow.config.study_spec import Paths, StudySpec
 from sensiflow.errors import InputError, suggest, under
 from sensiflow.estimators import ESTIMATORS
 from sensiflow.estimators.base import Estimator, GivenData, Plan, Setting
+from sensiflow.files.salib import read_parameters
 from sensiflow.inputs.discrete import Choice
 from sensiflow.inputs.observations import Observations
 from sensiflow.results.findings import Findings
-from sensiflow.spec import Location, located
+from sensiflow.spec import Location, find_file, located
 from sensiflow.validation import validate
 
 MAX_OUTPUT_VALUES = 200_000_000
@@ -40,6 +41,8 @@ class Study:
     @property
     def dependent(self) -> bool:
         """Whether some of the inputs or groups that get an index depend on each other."""
+        if self.analyses:  # an existing sample's law is unknown, unless SALib drew it
+            return not any(estimator.method == "salib" for estimator in self.spec.estimators or [])
         settings = [plan.setting for _, plan in self.plans[:1]]
         return any(not setting.law.separates(group) for setting in settings for group in setting.membership)
 
@@ -63,7 +66,7 @@ def prepare(source: Source) -> Study:
         paths = validate(Paths, {key: data[key] for key in Paths.model_fields if key in data})
         location = Location((source.directory / (paths.directory or "")).resolve(), paths.date)
         with located(location):
-            study = _prepare(source, validate(StudySpec, data), location)
+            study = _prepare(source, validate(StudySpec, _with_salib_inputs(data)), location)
         if study.spec.replicate:
             for name, changes in study.spec.replicate.changes().items():
                 variant = study.variants[name] = _variant(source, name, changes)
@@ -72,6 +75,16 @@ def prepare(source: Source) -> Study:
             with under("checks", number):
                 check.require_known(_vocabulary(study))
     return study
+
+
+def _with_salib_inputs(data: dict[str, Any]) -> dict[str, Any]:
+    """`inputs: params.txt` names a parameter file of SALib's, which gives the groups too."""
+    if not isinstance(data.get("inputs"), str):
+        return data
+    with under("inputs"):
+        inputs, groups = read_parameters(find_file(data["inputs"]))
+    named = {group: members for group, members in groups.items() if members != [group]}
+    return data | {"inputs": inputs, "groups": data.get("groups") or named}
 
 
 def _variant(source: Source, name: str, changes: Mapping[str, Any]) -> Study:
@@ -102,7 +115,7 @@ def _vocabulary(study: Study) -> dict[str, list[str]]:
 
 
 def _prepare(source: Source, spec: StudySpec, location: Location) -> Study:
-    bound = bind(spec.model, spec.inputs, location)
+    bound = bind(spec.model, spec.inputs, spec.outputs, location)
     with under("model"):
         warnings = bound.model.check()
         observations = bound.model.observations(spec.outputs)
@@ -116,16 +129,18 @@ def _prepare(source: Source, spec: StudySpec, location: Location) -> Study:
     estimators = (
         spec.estimators
         if spec.estimators is not None or not names
-        else _default_estimators(spec, law.independent)
+        else _default_estimators(spec, law.independent, observations)
     )
     spec = spec.model_copy(
-        update={"name": spec.name or source.name, "outputs": outputs, "estimators": estimators}
+        update={"name": spec.name or source.name, "outputs": outputs or None, "estimators": estimators}
     )
-    study = Study(source, spec, bound, outputs, warnings, groups=_groups(spec.groups, names))
+    study = Study(
+        source, spec, bound, outputs, warnings, groups=_groups(_named_groups(spec, observations), names)
+    )
     for number, (label, estimator) in enumerate(_labels(estimators or []).items()):
         with under("estimators", number):
             if observations:
-                study.analyses[label] = estimator.plan_given(_given(study, label, observations))
+                study.analyses[label] = _plan_given(study, label, estimator, observations)
                 continue
             setting = Setting(
                 label,
@@ -141,13 +156,29 @@ def _prepare(source: Source, spec: StudySpec, location: Location) -> Study:
     return study
 
 
-def _given(study: Study, label: str, observations: Observations) -> GivenData:
-    return GivenData(label, observations, study.groups, study.spec.seed, study.spec.bootstrap)
+def _named_groups(spec: StudySpec, observations: Observations | None) -> Mapping[str, list[str]]:
+    if observations is None or not observations.saltelli_width:
+        return spec.groups
+    if spec.groups:
+        raise InputError("SALib's parameter file fixes the groups. Remove this section.", key=("groups",))
+    return observations.groups
+
+
+def _plan_given(
+    study: Study, label: str, estimator: Estimator, observations: Observations
+) -> Callable[[], Findings]:
+    if observations.saltelli_width and estimator.method != "salib":
+        raise InputError(
+            "the rows of SALib's design are not independent. Use `method: salib`.", key=("method",)
+        )
+    return estimator.plan_given(
+        GivenData(label, observations, study.groups, study.spec.seed, study.spec.bootstrap)
+    )
 
 
 def _within_limits(plan: Plan, outputs: int) -> Plan:
     if (
-        plan.evaluations * outputs > MAX_OUTPUT_VALUES
+        plan.evaluations * max(outputs, 1) > MAX_OUTPUT_VALUES
         or plan.width * len(plan.setting.law.names) > 50_000_000
     ):
         raise InputError(
@@ -171,9 +202,12 @@ def _outputs(spec: StudySpec, bound: BoundModel) -> list[str]:
     return list(dict.fromkeys(spec.outputs))
 
 
-def _default_estimators(spec: StudySpec, independent: bool) -> list[Estimator]:
+def _default_estimators(
+    spec: StudySpec, independent: bool, observations: Observations | None
+) -> list[Estimator]:
     discrete = bool(spec.inputs) and all(isinstance(marginal, Choice) for marginal in spec.inputs.values())
     methods = ["factorial"] if discrete and independent else ["sobol", "shapley"]
+    methods = ["salib"] if observations and observations.saltelli_width else methods
     return [ESTIMATORS.load(method)(method=method) for method in methods]
 
 

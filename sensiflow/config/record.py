@@ -51,7 +51,7 @@ def full_config(study: Study, hashes: Mapping[str, str], saved_in: Path | None =
             return _relative(value, start)
         return value.isoformat() if isinstance(value, datetime.date) else value
 
-    data = study.spec.model_dump(exclude={"directory"}) | {"data_sha256": dict(hashes)}
+    data: dict[str, Any] = study.spec.model_dump(exclude={"directory"}) | {"data_sha256": dict(hashes)}
     # A choice's option stays as it was typed, since that is how the base case is recognised.
     chosen = zip(study.bound.links, study.bound.base, strict=True)
     options = {link.path: link.value(x) for link, x in chosen if isinstance(link.marginal, Choice)}

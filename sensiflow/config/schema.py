@@ -51,7 +51,7 @@ def members(registry: Registry) -> list[type[Spec]]:
 
 
 def json_schema() -> dict[str, Any]:
-    specs = [StudySpec, *members(MODELS), *members(DISTRIBUTIONS), *members(ESTIMATORS)]
+    specs: list[type[Spec]] = [StudySpec, *members(MODELS), *members(DISTRIBUTIONS), *members(ESTIMATORS)]
     references, shared = models_json_schema(
         [(spec, "validation") for spec in specs], schema_generator=_Generator
     )

@@ -88,7 +88,7 @@ def _dask_client(address: str) -> Iterator[Any]:
             "a scheduler needs Dask. Install sensiflow with its `dask` extra.", key=("execution", "scheduler")
         ) from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=10)
     except ValueError as error:
         raise InputError(f"{error}. Write it as tcp://HOST:PORT.", key=("execution", "scheduler")) from None
     except OSError:

@@ -55,6 +55,10 @@ class Gaussian(Copula):
 
     loadings: Floats
 
+    @classmethod
+    def of(cls, correlation: Floats) -> "Gaussian":
+        return cls(np.linalg.cholesky(correlation).astype(float))
+
     @cached_property
     def correlation(self) -> Floats:
         return self.loadings @ self.loadings.T

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from sensiflow.arrays import Floats
 from sensiflow.errors import InputError, listing, suggest, under
+from sensiflow.files.headings import name_key
 from sensiflow.files.matrix import read_matrix
 from sensiflow.files.table import TableSource
 from sensiflow.inputs import copulas
@@ -74,7 +75,11 @@ Correlations = Annotated[
 def correlation_pairs(correlations: Correlations, names: Sequence[str]) -> list[Pair]:
     """Any form of `correlations` as rows. A matrix without names follows `names`."""
     if isinstance(correlations, TableSource):
-        return _pairs_of(*read_matrix(correlations))
+        labels, matrix = read_matrix(correlations)
+        spelt = {name_key(name): name for name in names}
+        return _pairs_of(
+            [label if label in names else spelt.get(name_key(label), label) for label in labels], matrix
+        )
     if isinstance(correlations, NamedMatrix):
         return correlations.pairs()
     rows: list[Any] = list(correlations)
@@ -138,11 +143,9 @@ class DependenceBlock(Spec):
         if self.theta is not None:
             return [Block(members, copulas.Clayton(len(members), self.theta, self.copula != "clayton"))]
         if self.df is not None:
-            return [Block(members, copulas.Student(copulas.Gaussian(np.linalg.cholesky(matrix)), self.df))]
+            return [Block(members, copulas.Student(copulas.Gaussian.of(matrix), self.df))]
         return [
-            Block(
-                [members[i] for i in part], copulas.Gaussian(np.linalg.cholesky(matrix[np.ix_(part, part)]))
-            )
+            Block([members[i] for i in part], copulas.Gaussian.of(matrix[np.ix_(part, part)]))
             for part in connected_sets(matrix)
             if len(part) > 1
         ]
@@ -156,7 +159,7 @@ class DependenceBlock(Spec):
         repaired = np.eye(len(names))
         for part in connected_sets(matrix):
             repaired[np.ix_(part, part)] = nearest_correlation(matrix[np.ix_(part, part)])
-        i, j = np.unravel_index(np.argmax(np.abs(repaired - matrix)), matrix.shape)
+        i, j = divmod(int(np.argmax(np.abs(repaired - matrix))), len(matrix))
         warnings.append(
             "The correlations were not positive definite and have been repaired. The largest change is "
             f"between {names[i]} and {names[j]}: from {matrix[i, j]:.6g} to {repaired[i, j]:.6g}."

@@ -92,8 +92,8 @@ class InputLaw:
             split = _splitting(block, kept)
             if len(split):
                 members = block.members
-                mixed = block.copula.condition(a[members], b[members], kept[np.ix_(split, members)])
-                latent[np.ix_(members, split)] = mixed
+                mixed = block.copula.condition(a[members], b[members], kept[split][:, members])
+                latent[np.array(members)[:, None], split] = mixed
         return latent
 
     def condition(self, a: Draw, b: Draw, kept: Bools, rng: np.random.Generator) -> Floats:
@@ -104,7 +104,7 @@ class InputLaw:
         values = np.where(kept.T[:, :, None], a.values[:, None], b.values[:, None])
         for block in self.blocks:
             members, split = block.members, _splitting(block, kept)
-            masks = kept[np.ix_(split, members)]
+            masks = kept[split][:, members]
             if len(split):
                 latent = self._condition_block(block, a, b, masks, rng)
                 for position, member in enumerate(members):

@@ -1,7 +1,7 @@
 """A sample of inputs and outputs that already exists."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sensiflow.arrays import Floats
 
@@ -15,3 +15,7 @@ class Observations:
     """The labels of each categorical input."""
     outputs: Mapping[str, Floats]
     """Each output's values (n,)."""
+    groups: Mapping[str, list[str]] = field(default_factory=dict)
+    """The groups that the sample was laid out for."""
+    saltelli_width: int | None = None
+    """The rows for each base point of a Saltelli design; None if the rows are independent."""

@@ -11,5 +11,9 @@ MODELS = Registry(
         "scenario_file": "sensiflow.models.esg.file_model:ScenarioFileModel",
         "alm": "sensiflow.models.alm.model:AlmModel",
         "formula": "sensiflow.models.custom.formula:FormulaModel",
+        "python": "sensiflow.models.custom.function:PythonModel",
+        "command": "sensiflow.models.custom.command:CommandModel",
+        "offline": "sensiflow.models.custom.offline:OfflineModel",
+        "data": "sensiflow.models.custom.data:DataModel",
     },
 )

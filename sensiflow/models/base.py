@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from sensiflow.arrays import Floats
 from sensiflow.inputs.observations import Observations
@@ -71,6 +71,17 @@ class Model(Spec):
     def parameter_path(cls, name: str) -> str:
         """The dotted path that an input's name, or its `sets`, stands for."""
         return name
+
+    @classmethod
+    def for_study(
+        cls, data: Mapping[str, Any], paths: Sequence[str], outputs: Sequence[str] | None
+    ) -> Mapping[str, Any]:
+        """The model's config, completed from the paths that inputs set and from the study's `outputs`."""
+        return data
+
+    def runs_elsewhere(self) -> bool:
+        """Whether its outputs can only come from a file of results."""
+        return False
 
     def vectorises(self, path: str) -> bool:
         """Whether `evaluate` takes this numeric parameter as a column."""

@@ -74,9 +74,9 @@ def _lines(figure: Figure, axes: Axes, chart: Lines) -> None:
     ):
         if logarithmic:
             scale("log")
-            suffix, factor = ("%", 100) if chart.percent and axis is axes.yaxis else ("", 1)
+            percent = chart.percent and axis is axes.yaxis
             low, high = axis.get_view_interval()
-            axis.set_major_formatter(lambda value, _, s=suffix, f=factor: f"{f * value:g}{s}")
+            axis.set_major_formatter((lambda x, _: f"{100 * x:g}%") if percent else "{x:g}")
             axis.set_minor_formatter(
                 axis.get_major_formatter() if high < 5 * low else mpl.ticker.NullFormatter()
             )

@@ -119,8 +119,8 @@ def _reading_guide(level: float) -> str:
     return (
         "The first-order index is the share of variance that would go, on average, if the input became known. The "
         "total index is the share that would stay if everything else became known. The Shapley effect is the input's "
-        f"fair share, with interactions and dependence divided among those involved. Whiskers and ± give {100 * level:g}% "
-        "intervals for sampling noise, which can also put an estimate slightly below 0."
+        "fair share, with interactions and dependence divided among those involved. Whiskers and ± give "
+        f"{100 * level:g}% intervals for sampling noise, which can also put an estimate slightly below 0."
     )
 
 

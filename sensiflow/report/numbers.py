@@ -31,7 +31,8 @@ def with_interval(value: float, low: float | None, high: float | None, most_deci
     decimals = min(max(decimals, 0), most_decimals)
     if abs(high + low - 2 * value) > max(0.25 * half, 10.0**-decimals):
         return f"{value:z,.{decimals}f} [{low:z,.{decimals}f}, {high:z,.{decimals}f}]"
-    return f"{value:z,.{decimals}f} ± {math.ceil(half * 10**decimals - 1e-9) / 10**decimals or 10.0**-decimals:,.{decimals}f}"
+    half = max(math.ceil(half * 10**decimals - 1e-9), 1) / 10**decimals
+    return f"{value:z,.{decimals}f} ± {half:,.{decimals}f}"
 
 
 def cell(value: Any) -> str:

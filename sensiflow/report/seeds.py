@@ -10,6 +10,7 @@ from sensiflow.results.findings import Findings, Index, Section, Table
 from sensiflow.results.replicates import Replicates, SeedSeries, Statistic
 
 _MOST_FIGURES = 6
+_IN_SUMMARY: tuple[Statistic, ...] = ("mean", "median", "sd")
 _ALONG_SWEEP: tuple[Statistic, ...] = ("mean", "min", "max", "sd")
 
 ByVariant = Mapping[str, SeedSeries]
@@ -34,7 +35,7 @@ def _summary(name: str, variants: ByVariant) -> Table:
     rows = [
         (
             variant,
-            *map(series.statistic, ("mean", "median", "sd")),
+            *map(series.statistic, _IN_SUMMARY),
             deviation(series, "min_deviation"),
             deviation(series, "max_deviation"),
         )

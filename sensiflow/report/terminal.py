@@ -159,7 +159,8 @@ def progress_bar(quiet: bool) -> Iterator[Progress]:
         redirect_stdout=False,
         redirect_stderr=False,
     )
-    due, tasks = time.monotonic() + _QUIET_SECONDS, {}
+    due = time.monotonic() + _QUIET_SECONDS
+    tasks: dict[str, progress.TaskID] = {}
     with ExitStack() as stack:
 
         def advance(name: str, done: int, total: int) -> None:

@@ -86,7 +86,7 @@ class Check(Spec):
             raise InputError("this study has no indices. Add `inputs`, or check a `metric`.", key=("index",))
         for key in ("input", "output", "estimator", "variant", "over"):
             name, names = getattr(self, key), known["variant" if key == "over" else key]
-            if name is not None and name not in names and not set(name.split(":")) <= set(names):
+            if names and name is not None and name not in names and not set(name.split(":")) <= set(names):
                 raise InputError(
                     f"the check matches nothing: there is no '{name}'. {suggest(name, names)}", key=(key,)
                 )
@@ -112,9 +112,7 @@ class Check(Spec):
         return max(gaps) if math.isfinite(value) else math.inf
 
     def _values(self, findings: Findings, replicates: Replicates | None) -> Iterator[tuple[str, float]]:
-        rows: list[Metric | Index] = (
-            [] if self.variant or self.statistic else [*findings.metrics, *findings.indices]
-        )
+        rows = [] if self.variant or self.statistic else findings.figures()
         yield from ((figure_name(row), row.value) for row in rows if self._selects(row))
         for (variant, name), series in replicates.series.items() if replicates else ():
             if self.variant not in (None, variant) or not self._selects(series.example):

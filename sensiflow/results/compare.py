@@ -140,7 +140,7 @@ def compare(baseline: StoredRun, run: StoredRun, tolerance: Tolerance) -> Compar
     if run.results.status != "ok":
         warnings.append(f"{run.results.directory}: the run's own checks did not pass.")
     return Comparison(
-        config=list(differences(*configs)),
+        config=list(differences(configs[0], configs[1])),
         data=list(differences(baseline.manifest.get("read", {}), run.manifest.get("read", {}))),
         versions=list(differences(baseline.manifest.get("versions", {}), run.manifest.get("versions", {}))),
         figures=list(_changes(baseline.results, run.results, tolerance)),

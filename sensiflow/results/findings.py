@@ -75,6 +75,9 @@ class Findings:
     failures: list[str] = field(default_factory=list)
     """Tests of the model's own that failed. Like a failed check, each gives exit status 1."""
 
+    def figures(self) -> list[Metric | Index]:
+        return [*self.metrics, *self.indices]
+
     def extend(self, other: "Findings") -> None:
         for part in fields(self):
             getattr(self, part.name).extend(getattr(other, part.name))

@@ -59,14 +59,14 @@ def open_run(path: Path) -> StoredRun:
         raise InputError(f"this is not a complete run directory. {hint}", file=path)
     content, manifest = read_json(path / "results.json"), read_json(path / "manifest.json")
     try:
-        rows = {
+        rows: dict[str, Any] = {
             key: [kind(**row) for row in content[key]]
             for key, kind in (("indices", Index), ("metrics", Metric), ("checks", Verdict))
         }
         plain = {key: value for key, value in content.items() if key != "format_version"}
         results = Results(**(plain | rows), directory=path)
-        for row in (*results.indices, *results.metrics):
-            float(row.value - (row.low or 0) - (row.high or 0))
+        for row in rows["indices"] + rows["metrics"]:
+            float(row.value - (row.low or 0) - (row.high or 0))  # fails on anything but numbers
         edited = [
             name
             for name in ("results.json", "indices.csv", "metrics.csv", "config.yaml")

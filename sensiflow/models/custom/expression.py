@@ -126,9 +126,7 @@ def _translate(node: ast.AST, words: list[str], known: Collection[str]) -> tuple
             if word[0] in "0123456789.":
                 return float(word.replace("_", "")), []
             if word not in known and word not in CONSTANTS:
-                raise InputError(
-                    f"unknown name '{word}'. {suggest(word, known) if known else ''} Names are inputs, `parameters` or other formulas."
-                )
+                raise InputError(f"'{word}' is no input, parameter or formula. {suggest(word, known)}")
             return word if word in known else CONSTANTS[word], []
         case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
             return (_OPERATORS[type(operator)], 2), [left, right]

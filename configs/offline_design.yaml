@@ -1,0 +1,16 @@
+# A model that runs elsewhere: write its points, run it there, and analyse its results.
+#   sensiflow sample offline_design.yaml --out design
+#   python models/annuity_program.py design/design.csv results.csv
+#   sensiflow analyze design results.csv
+model:
+  type: offline
+inputs:
+  rate: {dist: normal, mean: 2.5%, sd: 0.5%}
+  mortality: {dist: lognormal, mean: 3%, cv: 15%}
+  expenses: {dist: triangular, low: 1%, mode: 3%, high: 9%}
+dependence:
+  correlations:
+    - [rate, expenses, 0.4]
+outputs: [reserve]
+estimators:
+  - {method: shapley, samples: 256}

@@ -1,0 +1,10 @@
+# Inputs drawn from the columns of your own CSV, through a formula.
+# The sample file holds made-up figures.
+model:
+  type: formula
+  formulas:
+    result: premium * (1 - loss_ratio - expense_ratio)
+inputs:
+  loss_ratio: {dist: sample, file: data/past_ratios.csv, column: loss_ratio}
+  expense_ratio: {dist: sample, file: data/past_ratios.csv, column: expense_ratio}
+  premium: {dist: lognormal, mean: 120, cv: 10%}

@@ -1,0 +1,16 @@
+# Your own Python function as the model. Running or validating this config runs that code.
+model:
+  type: python
+  function: models/annuity.py:value # add `vectorised: true` if it takes arrays
+  parameters: {years: 30}
+inputs:
+  rate: {dist: normal, mean: 2.5%, sd: 0.5%}
+  mortality: {dist: lognormal, mean: 3%, cv: 15%}
+  expenses: {dist: triangular, low: 1%, mode: 3%, high: 9%}
+dependence:
+  correlations:
+    - [rate, expenses, 0.4]
+outputs: [reserve]
+estimators:
+  - {method: sobol, samples: 256, tolerance: 0.002} # doubles the sample until the intervals are this narrow
+  - {method: shapley, samples: 256, tolerance: 0.002}

@@ -1,0 +1,87 @@
+"""What the models that run a user's code have in common."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from sensiflow.arrays import Floats
+from sensiflow.errors import InputError
+from sensiflow.models.base import Columns, Context, Figures, Model
+from sensiflow.results.findings import Findings, Metric
+from sensiflow.spec import DataFile, Text
+
+Arguments = dict[str, Any]
+"""Every parameter by name: an array (n,) where it varies within the chunk, and a plain value otherwise."""
+
+
+class CodeModel(Model):
+    parameters: dict[str, Any] = {}
+    """Named constants for the model. An input of the same name takes a constant's place."""
+    outputs: list[Text] | None = Field(default=None, min_length=1)
+    """The names of the model's results; without them, it is run once to see what it gives."""
+    files: list[DataFile] = []
+    """Other files that the model reads, so that the manifest and `--resume` notice when they change."""
+    stochastic: bool = False
+    """Whether the model draws random numbers; it is then handed a `seed`."""
+    varying: list[str] = []
+    """The parameters that inputs set, in the inputs' order. The study fills this in."""
+
+    @classmethod
+    def parameter_path(cls, name: str) -> str:
+        if "." in name and not name.startswith("parameters."):
+            raise InputError(
+                "a dot in a name would mean a nested parameter. Rename the input, or add `sets`."
+            )
+        return name if name.startswith("parameters.") else f"parameters.{name}"
+
+    @classmethod
+    def for_study(
+        cls, data: Mapping[str, Any], paths: Sequence[str], outputs: Sequence[str] | None
+    ) -> Mapping[str, Any]:
+        return {**data, "varying": list(dict.fromkeys(path.split(".")[1] for path in paths))}
+
+    def vectorises(self, path: str) -> bool:
+        return type(self.parameters.get(path.removeprefix("parameters."))) is float
+
+    def is_stochastic(self) -> bool:
+        return self.stochastic
+
+    def _compute(self, arguments: Arguments, count: int, seed: int) -> dict[str, Floats]:
+        """Each output (count,)."""
+        raise NotImplementedError
+
+    @cached_property
+    def _base_case(self) -> Figures:
+        return self.evaluate({}, [], Context())
+
+    def figures(self) -> list[str]:
+        return self.outputs or list(self._base_case)
+
+    def evaluate(self, columns: Columns, outputs: Sequence[str], context: Context) -> Figures:
+        count = len(next(iter(columns.values()))) if columns else 1
+        arguments = {name: self.parameters[name] for name in self.varying} | self.parameters
+        for name in self.varying:
+            if self.vectorises(name):
+                arguments[name] = columns.get(f"parameters.{name}", np.full(count, self.parameters[name]))
+        return self._compute(arguments, count, context.seed % 2**32)
+
+    def run(self, context: Context) -> Findings:
+        values = self.evaluate({}, [], context) if self.stochastic else self._base_case
+        return Findings(metrics=[Metric(name, float(np.ravel(value)[0])) for name, value in values.items()])
+
+
+def rows_of(arguments: Arguments, count: int) -> list[dict[str, Any]]:
+    """The arguments point by point, as plain Python values."""
+    columns = [
+        value.tolist() if isinstance(value, np.ndarray) else [value] * count for value in arguments.values()
+    ]
+    return [dict(zip(arguments, values, strict=True)) for values in zip(*columns, strict=True)] or [
+        {}
+    ] * count
+
+
+def shown(point: Mapping[str, Any], names: Sequence[str]) -> str:
+    return ", ".join(f"{name}={point[name]}" for name in names) or "the base case"
