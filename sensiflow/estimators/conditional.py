@@ -8,9 +8,11 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from sensiflow.arrays import Bools, Floats
 from sensiflow.estimators.base import Outputs, Plan
@@ -21,6 +23,8 @@ from sensiflow.inputs.law import InputLaw
 from sensiflow.results.findings import Findings, Index, Metric
 
 _TRAINING_POINTS, _MOST_TERMS = 4096, 160
+# Higher degrees hold much of their variance where no sample reaches, and intervals then cover too seldom.
+_HERMITE_DEGREE = 4
 _LEAST_GAIN = 0.15
 _FEW_POINTS = 25
 
@@ -93,25 +97,35 @@ class ConditionalPlan(Plan):
         ]
         training = seen[:, :, columns].ravel()
         limits = Limits(
-            min(_MOST_TERMS, len(training) // 8), affordable_mixed_degree(self._twin, self._masks_in_all())
+            min(_MOST_TERMS, len(training) // 8),
+            min(affordable_mixed_degree(self._twin, self._masks_in_all()), _HERMITE_DEGREE),
+            hermite_degree=_HERMITE_DEGREE,
         )
         return fit_expansion(self._twin, np.concatenate(latent, axis=1), training, limits)
 
-    def _controls(self, outputs: dict[str, Floats]) -> dict[str, Floats]:
-        """For each output, its surrogates' errors in the terms. Each half of the blocks corrects the other."""
-        halves = range(self.blocks // 2), range(self.blocks // 2, self.blocks)
-        errors: dict[str, list[Floats]] = {name: [] for name in outputs}
-        for corrected, training in (halves, halves[::-1]):
-            surrogates = {name: self._fit(y, training) for name, y in outputs.items()}
-            for block in corrected:
-                for rows in self.slices():
-                    latent = self._twin_points(block, rows)
-                    for name, surrogate in surrogates.items():
-                        terms = self._terms(surrogate(latent).reshape(len(rows), -1), block, rows)
-                        terms[:, :2] -= surrogate.mean, surrogate.mean**2 + surrogate.variance
-                        terms[:, 2:] -= self._exact(surrogate, block, rows)
-                        errors[name].append(self._condense(terms))
+    @property
+    def _halves(self) -> tuple[range, range]:
+        return range(self.blocks // 2), range(self.blocks // 2, self.blocks)
+
+    def _controls(self, surrogates: dict[str, list[Expansion]]) -> dict[str, Floats]:
+        """For each output, the errors that its surrogates, one for each half, make in the terms."""
+        errors: dict[str, list[Floats]] = {name: [] for name in surrogates}
+        for block, rows in product(range(self.blocks), self.slices()):
+            latent = self._twin_points(block, rows)
+            for name, pair in surrogates.items():
+                surrogate = pair[block in self._halves[1]]
+                terms = self._terms(surrogate(latent).reshape(len(rows), -1), block, rows)
+                terms[:, :2] -= surrogate.mean, surrogate.mean**2 + surrogate.variance
+                terms[:, 2:] -= self._exact(surrogate, block, rows)
+                errors[name].append(self._condense(terms))
         return {name: self._units(parts) for name, parts in errors.items()}
+
+    def _tail_allowance(self, surrogates: list[Expansion], values: Floats) -> Floats:
+        """For each statistic, the error that resampling cannot see: the surrogate's, beyond the sample's reach."""
+        doubt = np.mean([surrogate.tail_doubt(self.blocks * self.rows) for surrogate in surrogates])
+        shares = np.clip(values[2:], 0, 1)
+        allowance = np.concatenate([[0, values[1] / 2], np.sqrt(shares * (1 - shares))])
+        return allowance * doubt * ndtri((1 + self.setting.bootstrap.level) / 2) / 2
 
     def _condense(self, terms: Floats) -> Floats:
         """Only the row bootstrap needs every row; otherwise a slice's sum will do."""
@@ -137,10 +151,10 @@ class ConditionalPlan(Plan):
         shift = step * (control - control.mean(axis=0))
         mean = units.mean(axis=0)
         known = (self._statistic(mean + shift) - self._statistic(mean - shift))[:, 2:] / (2 * step)
-        product, square = float((plain * known).sum()), float((known**2).sum())
-        if product <= 0:
+        covariance, square = float((plain * known).sum()), float((known**2).sum())
+        if covariance <= 0:
             return 0.0
-        weight, variance = min(product / square, 1.0), float((plain**2).sum())
+        weight, variance = min(covariance / square, 1.0), float((plain**2).sum())
         if ((plain - known) ** 2).sum() < _LEAST_GAIN * variance:
             return 1.0
         return weight if ((plain - weight * known) ** 2).sum() < (1 - _LEAST_GAIN) * variance else 0.0
@@ -149,7 +163,13 @@ class ConditionalPlan(Plan):
         setting, findings = self.setting, Findings()
         scales = {name: centre_and_scale(y) for name, y in outputs.items()}
         standard = {name: (y - scales[name][0]) / scales[name][1] for name, y in outputs.items()}
-        controls = self._controls(standard) if self.control_variate and self.blocks > 1 else {}
+        surrogates = {}
+        if self.control_variate and self.blocks > 1:
+            # Each half of the blocks is corrected by a surrogate that was fitted on the other.
+            surrogates = {
+                name: [self._fit(y, half) for half in self._halves[::-1]] for name, y in standard.items()
+            }
+        controls = self._controls(surrogates) if surrogates else {}
         interval = from_rows if setting.bootstrap.method == "rows" else from_units
         for name, y in standard.items():
             units = self._units(
@@ -161,13 +181,17 @@ class ConditionalPlan(Plan):
             )
             weight = self._weight(units, controls[name]) if controls else 0.0
             if weight:
-                units = units - weight * controls[name]
+                units = _corrected(units, weight * controls[name])
             if controls:
                 use = f"was used with weight {weight:.2f}" if weight else "did not help and was not used"
                 findings.notes.append(f"{setting.label}, {name}: the surrogate control variate {use}.")
             if weight < 1:
                 findings.warnings += _rare_event_warning(setting.label, name, y)
             estimates = interval(units, self._statistic, setting.bootstrap, setting.stream("bootstrap"))
+            if weight:
+                estimates = estimates.widened(
+                    weight * self._tail_allowance(surrogates[name], estimates.value)
+                )
             findings.extend(self._rows(name, estimates, *scales[name]))
         return findings
 
@@ -183,6 +207,12 @@ class ConditionalPlan(Plan):
                 for position, (index, name) in enumerate(self.labels())
             ],
         )
+
+
+def _corrected(units: Floats, control: Floats) -> Floats:
+    """Take off the control, except from a term that it plainly harms, such as that of an input without effect."""
+    corrected = units - control
+    return np.where(corrected.var(axis=0) > 4 * units.var(axis=0), units, corrected)
 
 
 def centre_and_scale(y: Floats) -> tuple[float, float]:

@@ -160,9 +160,11 @@ class _Linearisation(Plan):
         """The linear model is a sum over independent sets of groups, so each set is a game of its own."""
         setting, names = self.setting, list(self.setting.groups)
         rows: dict[tuple[str, int], tuple[float, ...]] = {}
-        for part in connected_sets(setting.membership @ np.abs(self._correlation) @ setting.membership.T):
+        for part in connected_sets(
+            np.abs(self._correlation).dot(setting.membership.T).T.dot(setting.membership.T)
+        ):
             groups = setting.membership[part]
-            inputs = groups.any(axis=0)
+            inputs = groups.sum(axis=0) > 0
             first, rest = (self._closed(slopes, inputs, kept) for kept in (groups, ~groups))
             whole = self._closed(slopes, inputs, inputs[None])[0]
             for position, effect in enumerate(self._shapley(slopes, groups)):
@@ -178,7 +180,7 @@ class _Linearisation(Plan):
 
     def _shapley(self, slopes: Floats, groups: Bools) -> list[tuple[float, ...]]:
         """Each group's effect: exact, or with bounds from random permutations where there are many."""
-        count, inputs = len(groups), groups.any(axis=0)
+        count, inputs = len(groups), groups.sum(axis=0) > 0
         if count <= _MOST_GROUPS_EXACTLY:
             batches = np.array_split(games.all_subsets(count) @ groups, 1 + 2**count // 256)
             closed = np.concatenate([self._closed(slopes, inputs, kept) for kept in batches])

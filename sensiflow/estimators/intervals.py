@@ -32,6 +32,11 @@ class Estimates:
     low: Floats
     high: Floats
 
+    def widened(self, allowance: Floats) -> "Estimates":
+        """With an independent error of half-width `allowance` (q,) added."""
+        below, above = (np.hypot(bound - self.value, allowance) for bound in (self.low, self.high))
+        return Estimates(self.value, self.value - below, self.value + above)
+
     def row(self, position: int) -> tuple[float, float, float]:
         return float(self.value[position]), float(self.low[position]), float(self.high[position])
 

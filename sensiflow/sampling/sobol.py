@@ -81,14 +81,15 @@ def to_unit(digits: Digits) -> Floats:
 
 @lru_cache(maxsize=2)
 def _siblings(dimension: int, levels: int) -> list[NDArray[np.intp]]:
-    """For each level m, the earlier point that shares its first m digits with each of the next 2^m."""
+    """For each level m and each of the next 2^m points, the flat index of the earlier one with its first m digits."""
     plain = sobol_digits(dimension, 2**levels).astype(np.int64)
     siblings = []
     for level in range(levels):
         size, cells = 2**level, plain[:, : 2 ** (level + 1)] >> (BITS - level)
         occupant = np.empty((dimension, size), dtype=np.intp)
         np.put_along_axis(occupant, cells[:, :size], np.arange(size), axis=1)
-        siblings.append(np.take_along_axis(occupant, cells[:, size:], axis=1))
+        earlier = np.take_along_axis(occupant, cells[:, size:], axis=1)
+        siblings.append(earlier + 2**levels * np.arange(dimension)[:, None])
     return siblings
 
 
@@ -104,7 +105,7 @@ def scrambled_digits(dimension: int, count: int, rng: np.random.Generator) -> Di
     for level, sibling in enumerate(_siblings(dimension, levels)):
         size, half = 2**level, 1 << (BITS - 1 - level)
         jitter = rng.integers(half, size=(dimension, size), dtype=np.uint32)
-        digits[:, size : 2 * size] = np.take_along_axis(digits, sibling, axis=1) ^ np.uint32(half) ^ jitter
+        digits[:, size : 2 * size] = digits.take(sibling) ^ np.uint32(half) ^ jitter
     return digits[:, :count]
 
 

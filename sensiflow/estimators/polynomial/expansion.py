@@ -9,15 +9,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations
 from math import factorial, sqrt
 
 import numpy as np
+from scipy.special import ndtri
 
 from sensiflow.arrays import Bools, Floats
-from sensiflow.estimators.polynomial.basis import Basis
+from sensiflow.estimators.polynomial.basis import MAX_HERMITE, Basis, hermite
 from sensiflow.inputs.copulas import kept_precision
 from sensiflow.inputs.law import InputLaw
+from sensiflow.inputs.marginal import score_quadrature
 
 Term = tuple[tuple[int, int], ...]
 """(input, degree) pairs in the order of the inputs; () is the constant."""
@@ -58,10 +59,11 @@ class _Chaos:
         pure = all(len(set(monomial)) == 1 for monomial in monomials)
         tensor = np.zeros((len(variables),) * (1 if pure else degree))
         for monomial, value in monomials.items():
-            slots = [variables.index(variable) for variable in monomial]
-            orders = {(slots[0],)} if pure else set(permutations(slots))
-            for order in orders:
-                tensor[order] = value / len(orders)
+            tensor[tuple(map(variables.index, monomial[: tensor.ndim]))] = value
+        if tensor.ndim > 1:
+            # Spread each coefficient evenly over the orders of its variables.
+            cells = np.ravel_multi_index(tuple(np.sort(np.indices(tensor.shape), axis=0)), tensor.shape)
+            tensor = tensor.ravel()[cells] / np.bincount(cells.ravel())[cells]
         return cls([i for i, _ in free], degree, variables, tensor)
 
     def variance(self, covariance: Floats) -> Floats:
@@ -169,6 +171,18 @@ class Expansion:
                 result[start : start + step] += masks[:, chaos.free].all(axis=1) * chaos.variance(covariance)
         return result
 
+    def tail_doubt(self, samples: int) -> float:
+        """The share of the variance that may be wrong because it lies beyond the reach of so many points.
+
+        With v the part of the cubic and higher Hermite terms' variance out there, and the residual r as large
+        there as in the sample, Cauchy and Schwarz bound 2 E[g r] by 2 sqrt(v E r^2).
+        """
+        scores, weights = score_quadrature()
+        unseen = hermite(scores, MAX_HERMITE) ** 2 @ (weights * (np.abs(scores) > -ndtri(0.5 / samples)))
+        degrees = np.array([sum(k for i, k in term if self.bases[i].unbounded) for term in self.terms])
+        beyond = (unseen[degrees] * (degrees > 2)) @ self.coefficients**2
+        return float(2 * np.sqrt(beyond * self.unexplained / self.variance)) if beyond else 0.0
+
     def independent_shapley(self, membership: Bools) -> Floats:
         """Unnormalised Shapley effects (groups,) for independent inputs: a term's groups share it equally."""
         effects = np.zeros(len(membership))
@@ -182,4 +196,9 @@ class Expansion:
 def affordable_mixed_degree(law: InputLaw, masks: int) -> int:
     """The highest degree of a product of dependent inputs for which `masks` closed variances stay cheap."""
     tied = len(law.names) - len(law.free)
-    return next((degree for degree in (4, 3, 2) if masks * degree * tied ** (degree + 1) <= 4e9), 1)
+    cheap = (
+        k
+        for k in range(MAX_HERMITE, 1, -1)
+        if tied**k <= max(30_000, tied**2) and masks * k * tied ** (k + 1) <= 4e9
+    )
+    return next(cheap, 1)

@@ -5,6 +5,7 @@ a time by least squares while they are significant, and drops those that no long
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -26,6 +27,8 @@ class Limits:
     """The share of variance at which the fit is good enough."""
     penalty: float = 12.0
     """The squared t-statistic that a term needs."""
+    hermite_degree: int = MAX_HERMITE
+    """Highest total degree in normal scores; an even number."""
 
 
 def _sweep(matrix: Floats, k: int) -> None:
@@ -100,7 +103,8 @@ class _Search:
         # Low degrees are the likelier, which decides between chance correlations in a small sample.
         scores /= np.sqrt(self.degree + np.array([sum(k for _, k in parent) for parent in parents])[:, None])
         scores *= np.array([self._allowed(parent, hermite_degree) for parent in parents])
-        known, found = set(self.terms), []
+        known = set(self.terms)
+        found: list[Term] = []
         for flat in np.argsort(-scores, axis=None, kind="stable"):
             parent, factor = divmod(int(flat), len(self.factors))
             if scores[parent, factor] == 0 or len(found) == _SHORTLIST:
@@ -110,6 +114,14 @@ class _Search:
                 known.add(term)
                 found.append(term)
         return found
+
+    def _quadratic(self) -> list[Term]:
+        """Every term up to degree 2, if they are few: screening alone misses some among correlated inputs."""
+        inputs = range(len(self.bases))
+        terms: list[Term] = [(factor,) for factor in self.factors if factor[1] <= 2]
+        terms += [((i, 1), (j, 1)) for i, j in combinations(inputs, 2)]
+        few = self.tied.any() and self.limits.mixed_degree > 1 and len(terms) <= _SHORTLIST
+        return [term for term in terms if term not in self.terms] if few else []
 
     def _select(self, candidates: list[Term]) -> None:
         """Stepwise regression on the current terms and the candidates."""
@@ -122,7 +134,7 @@ class _Search:
         for _ in range(3 * len(terms)):
             pivots = np.diag(matrix)[:-1]
             # A term that nearly repeats others, or that the sample barely sees, would extrapolate wildly.
-            usable = active | (pivots > 1e-3 * np.maximum(norms, 1))
+            usable = active | (pivots > 1e-4 * np.maximum(norms, 1))
             gains = np.where(usable, matrix[:-1, -1] ** 2 / np.where(usable, pivots, 1), 0)
             needed = self.limits.penalty * max(matrix[-1, -1], 1e-15) / (count - active.sum())
             weakest = 1 + np.argmin(np.where(active, gains, np.inf)[1:])
@@ -150,7 +162,7 @@ class _Search:
             candidates = self._shortlist(hermite_degree) if before > self.limits.unexplained else []
             if not candidates:
                 break
-            self._select(candidates)
+            self._select(list(dict.fromkeys(candidates + self._quadratic() * (hermite_degree == 2))))
             if self.unexplained > 0.9 * before:
                 break
         return self.expansion()
@@ -163,7 +175,7 @@ def _fit(law: InputLaw, bases: list[Basis], latent: Floats, y: Floats, limits: L
     """
     search = _Search(law, bases, latent, y, limits)
     best = search.grow(2)
-    for degree in range(4, MAX_HERMITE + 1, 2) if search.unbounded.any() else ():
+    for degree in range(4, limits.hermite_degree + 1, 2) if search.unbounded.any() else ():
         richer = search.grow(degree)
         if not richer.unexplained < best.unexplained / 8:
             break
