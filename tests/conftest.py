@@ -1,7 +1,12 @@
 import os
+import signal
+import sys
+import textwrap
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+import yaml
 from hypothesis import HealthCheck, settings
 
 # Test processes share the cores, so BLAS threads would only contend.
@@ -26,3 +31,39 @@ def shared():
 @pytest.fixture(scope="session")
 def configs():
     return ROOT / "configs"
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs the command line in this process, from an empty folder: `cli("run", path).status`."""
+    from sensiflow.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *arguments: None)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["sensiflow", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        assert "Traceback" not in printed.err, printed.err
+        return SimpleNamespace(status=stop.value.code, out=printed.out, err=printed.err)
+
+    return call
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes text, or a mapping as YAML, into the test's folder."""
+
+    def save(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        text = (
+            textwrap.dedent(content) if isinstance(content, str) else yaml.safe_dump(content, sort_keys=False)
+        )
+        path.write_text(text, encoding="utf-8")
+        return path
+
+    return save

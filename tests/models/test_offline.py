@@ -1,0 +1,122 @@
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from SALib.analyze import sobol as salib_analysis
+from SALib.sample import sobol as salib_sample
+from SALib.util import read_param_file
+
+import sensiflow
+from benchmarks.cases import formula, normals
+
+CONFIG = formula(
+    "x1 * x2 + x3 * k",
+    normals(1, 2, 1) | {"k": {"dist": "choice", "options": [0.5, 3]}},
+    dependence={"correlations": [["x1", "x2", 0.5]]},
+    estimators=[{"method": "sobol", "samples": 64}, {"method": "shapley", "samples": 32}],
+)
+
+
+def indices(folder):
+    return {
+        (row["index"], row["input"]): row["value"]
+        for row in json.loads(Path(folder, "results.json").read_text())["indices"]
+    }
+
+
+def results_of(design):
+    with Path(design, "design.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    return [
+        row | {"y": float(row["x1"]) * float(row["x2"]) + float(row["x3"]) * float(row["k"])} for row in rows
+    ]
+
+
+def save(rows, columns=("id", "y")):
+    Path("results.csv").write_text(
+        "\n".join([",".join(columns), *(",".join(str(row[key]) for key in columns) for row in rows)])
+    )
+
+
+@pytest.fixture
+def rows(cli, write):
+    assert (
+        cli("sample", write("study.yaml", CONFIG | {"model": {"type": "offline"}}), "--out", "design").status
+        == 0
+    )
+    return results_of("design")
+
+
+@pytest.mark.parametrize("columns", [("y", "id"), ("id", "x1", "x2", "x3", "k", "y")])
+def test_results_in_any_order_give_the_indices_of_a_direct_run(cli, rows, columns):
+    save(np.random.default_rng(0).permutation(rows), columns)
+    assert cli("analyze", "design", "results.csv", "--out", "out").status == 0
+    assert indices("out") == {(row.index, row.input): row.value for row in sensiflow.run(CONFIG).indices}
+
+
+def test_missing_repeated_and_foreign_rows_are_named(cli, rows):
+    save([*rows[2:], rows[5], {"id": "stranger", "y": 1}])
+    done = cli("analyze", "design", "results.csv")
+    assert done.status == 2
+    for text in (
+        f"2 missing ({rows[0]['id']}, {rows[1]['id']})",
+        f"1 repeated ({rows[5]['id']})",
+        "(stranger)",
+    ):
+        assert text in done.err
+
+
+def test_results_of_another_seed_are_foreign(cli, rows):
+    cli("sample", "study.yaml", "--out", "other", "--seed", 1)
+    save(results_of("other"))
+    assert f"{len(rows):,} foreign" in cli("analyze", "design", "results.csv").err
+
+
+def test_ids_torn_from_their_rows_are_noticed(cli, rows):
+    save([row | {"id": other["id"]} for row, other in zip(rows, rows[::-1], strict=True)], ("id", "x1", "y"))
+    assert "'x1' is not the design's value" in cli("analyze", "design", "results.csv").err
+
+
+def test_an_undefined_result_and_an_edited_design_are_refused(cli, rows):
+    save([rows[0] | {"y": "nan"}, *rows[1:]])
+    assert "results.csv, line 2" in cli("analyze", "design", "results.csv").err
+    config = Path("design/config.yaml")
+    config.write_text(config.read_text().replace("seed: 0", "seed: 5"))
+    assert "no longer gives the points" in cli("analyze", "design", "results.csv").err
+
+
+def test_run_points_to_sample_and_sample_never_overwrites(cli, rows):
+    assert "sensiflow sample" in cli("run", "study.yaml").err
+    assert cli("sample", "study.yaml", "--out", "design").status == 2
+
+
+@pytest.mark.parametrize("second_order", [True, False])
+@pytest.mark.parametrize(
+    "parameters", ["a -3 3\nb -3 3\nc -3 3\n", "a,0,1,G,norm\nb,-3,3,NA,unif\nc,0,0.5,G,lognorm\n"]
+)
+def test_salib_files_give_salibs_estimates(cli, write, parameters, second_order):
+    problem = read_param_file(str(write("params.txt", parameters)))
+    write("params.txt", "# a comment\n" + parameters)
+    x = salib_sample.sample(problem, 64, calc_second_order=second_order, seed=1)
+    y = np.sin(x[:, 0]) * (1 + x[:, 2] ** 2) + x[:, 1]
+    np.savetxt("x.txt", x, fmt="%.8e")
+    np.savetxt("y.txt", y)
+    assert cli("analyze", "params.txt", "y.txt", "--samples", "x.txt", "--out", "out").status == 0
+    theirs = salib_analysis.analyze(problem, y, calc_second_order=second_order, num_resamples=2, seed=1)
+    second = theirs["S2"][np.triu_indices(len(theirs["S1"]), 1)] if second_order else []
+    assert list(indices("out").values()) == pytest.approx([*theirs["S1"], *theirs["ST"], *second], abs=1e-12)
+    assert cli("run", "out/config.yaml", "--quiet").status == 0
+    np.savetxt("x.txt", x[np.random.default_rng(0).permutation(len(x))])
+    assert "not SALib's Sobol design" in cli("analyze", "params.txt", "y.txt", "--samples", "x.txt").err
+
+
+def test_a_salib_parameter_file_can_give_the_inputs(write):
+    file = write("params.txt", "a 0 2 G norm\nb 0 6 NA unif\nc 0 0.5 G lognorm\n")
+    results = sensiflow.run(formula("a + b + c", str(file), estimators=["delta"]))
+    grouped = 4 + np.expm1(0.25) * np.exp(0.25)
+    assert (results.indices[0].input, results.indices[0].value) == (
+        "G",
+        pytest.approx(grouped / (grouped + 3)),
+    )

@@ -1,0 +1,124 @@
+"""Models `python` and `command`."""
+
+import pytest
+
+import sensiflow
+from benchmarks.cases import estimates, uniforms
+from sensiflow import InputError, ModelError
+
+SMALL = [{"method": "sobol", "samples": 64, "randomisations": 4}]
+FUNCTIONS = """
+    import numpy as np
+
+    def plain(x1, x2): return x1 + 2 * x2
+    def as_dict(x1, x2, k=1): return {"y": x1 + k * x2, "other": x1}
+    def as_tuple(x1, x2): return x1 + 2 * x2, x1
+    def on_row(x): return x[0] + 2 * x[1]
+    def on_matrix(x): return np.column_stack([x @ [1, 2], x[:, 0]])
+    def by_name(x1, x2, kind): return x1 if kind == "first" else x2
+    def summed(x1, x2): return np.sum(x1 + x2)
+    def nothing(x1, x2): pass
+    def undefined(x1, x2): return float("nan") if x1 > 0.9 else x1
+    def noisy(x1, x2, seed): return x1 + 2 * x2 + np.random.default_rng(seed).random()
+    def raising(x1, x2):
+        if x1 > 0.9:
+            raise ValueError("too large")
+        return x1
+"""
+PROGRAM = """
+    import csv, pathlib, sys, time
+    mode, marker = sys.argv[1], pathlib.Path("tried")
+    if mode == "fail" or (mode == "flaky" and not marker.exists()):
+        marker.touch()
+        sys.exit("licence server is down")
+    if mode == "hang":
+        time.sleep(30)
+    rows = list(csv.DictReader(open(sys.argv[2]) if len(sys.argv) > 2 else sys.stdin))
+    out = open(sys.argv[3], "w") if len(sys.argv) > 2 else sys.stdout
+    print("id,y", file=out)
+    for row in rows[::-1][mode == "short" and len(rows) > 1:]:
+        print(row["id"], float(row["x1"]) + 2 * float(row["x2"]), sep=",", file=out)
+"""
+
+
+@pytest.fixture
+def study(write):
+    write("model.py", FUNCTIONS)
+    write("program.py", PROGRAM)
+
+    def run(model, **sections):
+        return sensiflow.run(
+            write("study.yaml", {"model": model, "inputs": uniforms(2), "estimators": SMALL, **sections}),
+            workers=1,
+        )
+
+    return run
+
+
+def python(name, **keys):
+    return {"type": "python", "function": f"model.py:{name}", **keys}
+
+
+def command(mode, *files, **keys):
+    return {"type": "command", "command": ["{python}", "-S", "program.py", mode, *files], **keys}
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        python("plain"),
+        python("plain", vectorised=True),
+        python("as_dict", parameters={"k": 2}),
+        python("as_dict", parameters={"k": 2}, vectorised=True),
+        python("as_tuple", outputs=["y", "other"]),
+        python("as_tuple", vectorised=True),
+        python("on_row", arguments="array", parameters={"x2": 0.0}),
+        python("on_matrix", arguments="array", vectorised=True),
+        python("noisy", stochastic=True),
+        python("plain", function="model:plain"),
+        command("ok", "{input}", "{output}"),
+        command("ok"),
+        command("flaky", retries=1),
+    ],
+    ids=str,
+)
+def test_every_calling_convention_gives_the_same_indices(study, model):
+    assert estimates(study(model), "first")[0][:2] == pytest.approx([0.2, 0.8], abs=1e-6)
+
+
+def test_a_choice_reaches_the_function_as_its_option(study):
+    inputs = uniforms(2) | {"kind": {"dist": "choice", "options": ["first", "second"]}}
+    results = study(python("by_name"), inputs=inputs, estimators=[{"method": "sobol", "samples": 512}])
+    assert estimates(results, "total")[0] == pytest.approx([0.5, 0.5, 0.5], abs=1e-6)
+
+
+def test_arguments_reach_a_program_untouched_by_any_shell(study, tmp_path):
+    script = "import sys; assert sys.argv[2] == '$(touch made); {{x}}'; print(2 * float(sys.argv[1]))"
+    model = {"type": "command", "command": ["{python}", "-S", "-c", script, "{x1}", "$(touch made); {{x}}"]}
+    assert study(model, estimators=[]).metric("y").value == 1 and not (tmp_path / "made").exists()
+
+
+@pytest.mark.parametrize(
+    ("model", "error", "message"),
+    [
+        (python("plian"), InputError, "line 3, model.function: .*Did you mean 'plain'"),
+        (python("plain", function="absent.py:f"), InputError, "there is no file"),
+        (python("plain", function="absent_module:f"), InputError, "cannot be imported"),
+        (python("on_row"), InputError, "arguments: array"),
+        (python("by_name"), InputError, "kind"),
+        (python("raising"), ModelError, r"(?s)failed at x1=0\.9.*model\.py.*ValueError: too large"),
+        (python("undefined"), ModelError, r"NaN at x1=0\.9"),
+        (python("summed", vectorised=True), ModelError, "one number for each point"),
+        (python("nothing"), ModelError, "real numbers"),
+        (command("fail", retries=1), ModelError, r"(?s)exit status 1.*attempt 2.*licence server is down"),
+        (command("hang", timeout=0.3), ModelError, "timed out"),
+        (command("short"), ModelError, "1 missing"),
+        (command("ok", "{inptu}"), InputError, "Did you mean 'input'"),
+        ({"type": "command", "command": "python program.py"}, InputError, "no shell is used"),
+        ({"type": "command", "command": ["no-such-program"]}, InputError, "no program"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_failures_name_their_cause(study, model, error, message):
+    with pytest.raises(error, match=message):
+        study(model)

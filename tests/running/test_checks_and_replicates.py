@@ -1,0 +1,85 @@
+import csv
+import json
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import sensiflow
+from benchmarks.cases import formula, uniforms
+
+STUDY = formula(
+    "x1 + 2 * x2", uniforms(2), estimators=[{"method": "sobol", "samples": 256, "control_variate": False}]
+)
+VARIANTS = {"mc": {"sampling.generator": "random"}, "qmc": {}}
+REPLICATED = STUDY | {"seed": 10, "replicate": {"seeds": 6, "variants": VARIANTS}}
+
+
+def test_a_failed_check_gives_exit_1_and_keeps_the_results(cli, write):
+    checks = [{"index": "total", "max": 0.5}, {"metric": "y", "min": 1.5, "abs_max": 1.5}]
+    done = cli("run", write("study.yaml", STUDY | {"checks": checks}), "--quiet")
+    assert done.status == 1 and done.out == "" and "sobol.y.total.x2 is 0." in done.err
+    content = json.loads(Path("runs/study/latest/results.json").read_text())
+    assert content["status"] == "failed" and [row["passed"] for row in content["checks"]] == [
+        True,
+        False,
+        True,
+    ]
+    suite = ElementTree.parse("runs/study/latest/junit.xml").find("testsuite")
+    assert (suite.get("tests"), suite.get("failures"), len(suite.findall("testcase/failure"))) == (
+        "3",
+        "1",
+        1,
+    )
+
+
+@pytest.mark.parametrize("check", [{"metric": "sobol.y.maen", "max": 9}, {"index": "shapley", "max": 1}])
+def test_a_check_that_matches_nothing_is_an_error(cli, write, check):
+    done = cli("run", write("study.yaml", STUDY | {"checks": [check]}))
+    assert done.status == 2 and "matches nothing" in done.err
+    assert json.loads(Path("runs/study/latest/results.json").read_text())["status"] == "error"
+
+
+def test_replicates_are_the_single_runs_and_their_summary_is_numpys(cli, write):
+    assert cli("run", write("study.yaml", REPLICATED), "--out", "out", "--workers", 2).status == 0
+    with open("out/replicates.csv") as file, open("out/replicate_summary.csv") as other:
+        rows, summary = (
+            [r for r in csv.DictReader(f) if (r["variant"], r["name"]) == ("mc", "sobol.y.first.x1")]
+            for f in (file, other)
+        )
+    values = np.array(
+        [sensiflow.run(STUDY, overrides=VARIANTS["mc"], seed=seed).indices[0].value for seed in range(10, 16)]
+    )
+    assert [(int(row["seed"]), float(row["value"])) for row in rows] == list(
+        zip(range(10, 16), values, strict=True)
+    )
+    expected = {
+        "mean": values.mean(),
+        "sd": values.std(ddof=1),
+        "min_deviation": values.min() / values.mean() - 1,
+    }
+    assert {key: float(summary[0][key]) for key in expected} == pytest.approx(expected)
+
+
+def test_checks_on_summaries_ratios_and_every_seed():
+    x1 = {"index": "first", "input": "x1"}
+    checks = [
+        x1 | {"statistic": "sd", "variant": "mc", "over": "qmc", "min": 1},
+        x1 | {"statistic": "mean", "variant": "qmc", "min": 0.15, "max": 0.25},
+        x1 | {"variant": "mc", "max": 0.2},
+        {"metric": "qmc.sobol.y.first.x1.sd", "max": 0.1},
+    ]
+    results = sensiflow.run(REPLICATED | {"checks": checks}, workers=1)
+    assert [verdict.passed for verdict in results.checks] == [True, True, False, True]
+    spreads = [results.metric(f"{variant}.sobol.y.first.x1.sd").value for variant in VARIANTS]
+    assert results.checks[0].value == pytest.approx(spreads[0] / spreads[1])
+
+
+def test_a_sweep_shows_quasi_monte_carlo_pulling_ahead():
+    replicate = {"seeds": 8, "variants": VARIANTS, "sweep": {"estimators.0.samples": [64, 4096]}}
+    results = sensiflow.run(STUDY | {"replicate": replicate}, workers=1)
+    sd = {
+        name: results.metric(f"{name}.sobol.y.total.x1.sd").value for name in ("mc@64", "mc@4096", "qmc@4096")
+    }
+    assert sd["mc@64"] > 2 * sd["mc@4096"] > 6 * sd["qmc@4096"]
