@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensiflow.arrays import Floats
+from sensiflow.arrays import Bools, Floats
 from sensiflow.models.alm.assumptions import DynamicLapses, Rules
 from sensiflow.models.alm.cohorts import Cohorts
 
@@ -50,7 +50,8 @@ class Policies:
         self.total: Floats = self.reserves.sum(axis=0)
         self._persistency = np.ones_like(self.reserves)
         self._bonus_rates = np.maximum(reference - self._hurdles, 0)
-        self._staying = self.total
+        self.staying = self.total
+        """The opening reserves of those who stay through the year."""
 
     def decrement(self, year: int, last_reference: Floats) -> Movements:
         """Deaths, then surrenders, at the end of `year`. Those who leave get the guaranteed rate for it."""
@@ -70,7 +71,7 @@ class Policies:
         staying = np.subtract(1, lapsing, out=lapsing)
         self.reserves *= staying
         self._persistency *= staying
-        self._staying = self.reserves.sum(axis=0)
+        self.staying = self.reserves.sum(axis=0)
         return Movements(interest, charges, deaths, surrenders, policies)
 
     def aim(self, reference: Floats) -> Floats:
@@ -79,9 +80,9 @@ class Policies:
         return np.einsum("cn,cn->n", self.reserves, self._bonus_rates)
 
     @property
-    def is_open(self) -> np.ndarray:
+    def is_open(self) -> Bools:
         """Where anybody is left to credit."""
-        return self._staying > 1e-30 * self._cohorts.reserves.sum()
+        return self.staying > 1e-30 * self._cohorts.reserves.sum()
 
     def credit(self, bonus: Floats, wanted: Floats) -> Floats:
         """Add the year's interest, and return it.
@@ -91,12 +92,7 @@ class Policies:
         """
         reached = np.minimum(bonus, wanted)
         self._bonus_rates *= ratio(reached, wanted)
-        self._bonus_rates += ratio(bonus - reached, self._staying)
+        self._bonus_rates += ratio(bonus - reached, self.staying)
         self.reserves *= self._bonus_rates + (1 + self._guarantees)
         self.total = self.reserves.sum(axis=0)
-        return self.total - self._staying
-
-    @property
-    def staying(self) -> Floats:
-        """The opening reserves of those who stay through the year."""
-        return self._staying
+        return self.total - self.staying

@@ -1,7 +1,6 @@
 """The assets through a projection. Values are (n,) and in the base currency."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,10 +8,8 @@ from sensiflow.arrays import Floats
 from sensiflow.models.alm.fund import Fund
 from sensiflow.models.alm.holdings import Holding
 from sensiflow.models.alm.policies import ratio
+from sensiflow.models.alm.prices import Prices
 from sensiflow.models.esg.scenarios import Scenarios
-
-Prices = Mapping[str, Floats]
-"""By currency, zero-coupon prices (terms, n) for 1, 2, ... years."""
 
 
 class Position(ABC):

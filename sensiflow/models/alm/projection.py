@@ -11,7 +11,8 @@ from sensiflow.models.alm.crediting import ProfitSharingReserve, Result, liquidi
 from sensiflow.models.alm.fund import Fund
 from sensiflow.models.alm.ledger import Ledger
 from sensiflow.models.alm.policies import Policies, ratio
-from sensiflow.models.alm.portfolio import Portfolio, Prices
+from sensiflow.models.alm.portfolio import Portfolio
+from sensiflow.models.alm.prices import yearly_prices
 from sensiflow.models.esg.scenarios import Scenarios
 
 _ROUNDING = 1e-12
@@ -27,9 +28,10 @@ def project(fund: Fund, scenarios: Scenarios) -> Ledger:
 
 class _Projection:
     def __init__(self, fund: Fund, scenarios: Scenarios) -> None:
-        self.fund, self.rules, self.scenarios = fund, fund.rules, scenarios
+        self.fund, self.rules = fund, fund.rules
         count, dates, reference = scenarios.count, slice(fund.horizon + 1), fund.rules.reference_rate
-        self.prices = self._prices(0)
+        self._coming_prices = yearly_prices(fund, scenarios)
+        self.prices = next(self._coming_prices)
         self.reference = (
             self._market_rate() if reference.initial is None else np.full(count, reference.initial)
         )
@@ -46,12 +48,6 @@ class _Projection:
         self.ledger = Ledger.blank(scenarios.deflator(fund.currency)[dates], len(fund.holdings))
         self._close_books(0)
 
-    def _prices(self, year: int) -> Prices:
-        return {
-            currency: self.scenarios.zcb(currency, year, np.arange(1, longest + 1))
-            for currency, longest in self.fund.longest_terms(year).items()
-        }
-
     def _market_rate(self) -> Floats:
         term = self.rules.reference_rate.term
         return np.expm1(np.log(self.prices[self.fund.currency][term - 1]) / -term)
@@ -66,7 +62,7 @@ class _Projection:
     def step(self, year: int) -> None:
         rules, portfolio, policies, ledger = self.rules, self.portfolio, self.policies, self.ledger
         weight, one_year_price = self._policyholders_weight(), self.prices[self.fund.currency][0]
-        self.prices = self._prices(year)
+        self.prices = next(self._coming_prices)
         income, ledger.grown[:, year - 1] = portfolio.advance(year, self.prices, one_year_price)
 
         moves = policies.decrement(year, self.reference)

@@ -1,0 +1,28 @@
+# Which market and behavioural assumptions drive the VIF? Shapley effects of seven dependent inputs.
+# Each distribution is a doubt about an assumption at the valuation date. All are ILLUSTRATIVE.
+seed: 1
+model:
+  type: alm
+  scenarios: 250 # few will do: the draws stay fixed, so their error is much the same at every point
+  horizon: 40
+  market: {file: data/market_three_currencies.yaml}
+  fund: {file: data/savings_fund.yaml}
+inputs:
+  rate_level: {dist: normal, mean: 0, sd: 0.25%, sets: market.shift}
+  rate_volatility: {dist: lognormal, mean: 0.009, cv: 10%, sets: market.economies.EUR.nominal.eta}
+  equity_level: {dist: normal, mean: 0, sd: 10%, sets: fund.shocks.equity}
+  equity_volatility: {dist: lognormal, mean: 18%, cv: 15%, sets: market.economies.EUR.equity.vol}
+  structural_lapses: {dist: lognormal, mean: 1, cv: 15%, sets: fund.lapses.scale}
+  dynamic_lapses: {dist: lognormal, mean: 1, cv: 30%, sets: fund.lapses.dynamic.scale}
+  expenses: {dist: lognormal, mean: 0.18%, cv: 15%, sets: fund.expenses.on_reserves}
+dependence:
+  copula: gaussian
+  correlations:
+    - [rate_level, rate_volatility, 0.3]
+    - [rate_volatility, equity_volatility, 0.3]
+    - [equity_level, equity_volatility, -0.6]
+    - [rate_level, structural_lapses, 0.3]
+    - [structural_lapses, dynamic_lapses, 0.4]
+outputs: [vif]
+estimators:
+  - {method: shapley, scheme: random, samples: 384}

@@ -1,0 +1,21 @@
+# Does leakage stay near zero when rates move, equity falls or volatility rises?
+# Shares are of each stress's own assets, so compare vif_amount to see what a stress costs.
+seed: 1
+model:
+  type: alm
+  scenarios: 3000
+  horizon: 40
+  control_variates: false
+  market: {file: data/market_three_currencies.yaml}
+  fund: {file: data/savings_fund.yaml}
+replicate:
+  seeds: 8
+  variants:
+    base: {}
+    rates-up: {model.market.shift: 1%} # bonds are revalued on the shifted curves
+    rates-down: {model.market.shift: -1%}
+    equity-fall: {model.fund.shocks.equity: -39%}
+    volatility-up: {model.market.vol_scale: 1.25}
+  show: [leakage, vif, vif_amount]
+checks:
+  - {metric: leakage, statistic: rms, max: 0.05%}

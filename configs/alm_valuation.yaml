@@ -1,0 +1,12 @@
+# BEL, VIF and leakage of a French with-profits savings fund at 2021-12-31, on 3,000 scenarios.
+# The curves are EIOPA's. The book, the volatilities and the correlations are ILLUSTRATIVE.
+seed: 1
+model:
+  type: alm
+  scenarios: 3000
+  horizon: 40
+  generator: lattice-pca # for intervals that measure its own error: {name: lattice-pca, randomisations: 6}
+  market: {file: data/market_three_currencies.yaml}
+  fund: {file: data/savings_fund.yaml} # keys added here override the file's, as in `shocks: {equity: -39%}`
+checks:
+  - {metric: leakage, abs_max: 0.05%}

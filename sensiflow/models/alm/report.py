@@ -1,0 +1,228 @@
+"""A valuation's tables and its sections of the report."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from sensiflow.arrays import Floats
+from sensiflow.models.alm.opening import Opening
+from sensiflow.models.alm.valuation import FLOWS, Valuation, Yearly
+from sensiflow.results.charts import Lines, Series
+from sensiflow.results.findings import Findings, Metric, Section, Table
+
+_LABELS = {
+    "deaths": "Death benefits",
+    "surrenders": "Surrenders",
+    "final_benefits": "Paid to policyholders at the end",
+    "expenses": "Expenses",
+    "profit": "Yearly profits and losses",
+    "final_release": "Paid to the shareholder at the end",
+}
+_QUANTILES = np.arange(1, 200) / 200
+
+
+def describe(opening: Opening, valuation: Valuation, metrics: Sequence[Metric], level: float) -> Findings:
+    yearly, figures = valuation.yearly, {row.name: row.value for row in metrics}
+    assert yearly is not None
+    sheet, leakage = _balance_sheet(opening), _leakage_by_year(valuation, yearly, level)
+    return Findings(
+        tables=[sheet, _cash_flows(yearly), leakage, _scenario_values(valuation), *_bonds(opening)],
+        sections=[
+            _balance_section(opening, sheet, yearly, figures),
+            _flows_section(opening, yearly),
+            _guarantee_section(valuation, figures),
+            _leakage_section(leakage),
+        ],
+        conclusions=_conclusions(figures),
+        notes=[
+            f"{opening.model_points:,} model points are projected as {len(opening.fund.cohorts):,} cohorts, "
+            f"without approximation, over {opening.fund.horizon} years in {len(valuation.ran_out):,} scenarios.",
+            valuation.dependence.describe(),
+        ],
+    )
+
+
+def _conclusions(figures: Mapping[str, float]) -> list[str]:
+    sentences = [
+        f"Of assets worth {figures['assets_amount']:,.0f}, the BEL is {figures['bel']:.3%} and the VIF "
+        f"{figures['vif']:z.3%}, which leaves a leakage of {figures['leakage']:z.4%}."
+    ]
+    if "tvog" in figures:
+        sentences.append(
+            f"On today's forward rates the VIF would be {figures['vif_ce']:z.3%}, so options and guarantees have "
+            f"a time value of {figures['tvog']:z.3%}."
+        )
+    return sentences
+
+
+def _balance_sheet(opening: Opening) -> Table:
+    fund = opening.fund
+    rows: list[tuple[str, str, float, float | None]] = [
+        ("assets", f"{pocket.currency} {pocket.kind.replace('bond', 'bonds')}", holding.book, holding.market)
+        for pocket, holding in fund.holdings.items()
+    ]
+    liabilities = {
+        "Policyholders' reserves": float(fund.cohorts.reserves.sum()),
+        "Profit-sharing reserve (PPE)": float(fund.ppe.sum()),
+        "Capitalisation reserve": fund.capitalisation_reserve,
+        "Liquidity-risk provision (PRE)": fund.pre,
+        "Own funds": fund.own_funds,
+    }
+    rows += [("liabilities", item, amount, None) for item, amount in liabilities.items()]
+    return Table.of_rows("balance_sheet", ("side", "item", "book_value", "market_value"), rows)
+
+
+def _bonds(opening: Opening) -> list[Table]:
+    lines = opening.lines
+    names = (
+        lines.table.texts("id") if lines.table.has("id") else [str(row + 1) for row in range(len(lines.book))]
+    )
+    return [
+        Table(
+            "bonds",
+            {
+                "id": [names[row] for row in bonds.rows],
+                "currency": [pocket.currency] * len(bonds.rows),
+                "book_value": lines.book[bonds.rows],
+                "market_value": bonds.market,
+                "risk_neutral_factor": bonds.factors,
+                "book_yield": bonds.yields,
+            },
+        )
+        for pocket, bonds in opening.bonds.items()
+    ]
+
+
+def _served_rates(yearly: Yearly) -> Floats:
+    return yearly.interest / np.where(yearly.staying > 0, yearly.staying, np.nan)
+
+
+def _cash_flows(yearly: Yearly) -> Table:
+    columns = {"year": np.arange(len(yearly.staying)), **yearly.means, "served_rate": _served_rates(yearly)}
+    return Table("cash_flows", columns | {f"pv_{name}": pv for name, pv in yearly.present_values.items()})
+
+
+def _leakage_by_year(valuation: Valuation, yearly: Yearly, level: float) -> Table:
+    own, total = (
+        valuation.dependence.mean(x, level) for x in (yearly.leakage, yearly.leakage.cumsum(axis=0))
+    )
+    columns = {
+        "year": np.arange(1, len(own.value) + 1),
+        "leakage": own.value,
+        "low": own.low,
+        "high": own.high,
+    }
+    cumulative = {"cumulative": total.value, "cumulative_low": total.low, "cumulative_high": total.high}
+    return Table("leakage_by_year", columns | cumulative)
+
+
+def _scenario_values(valuation: Valuation) -> Table:
+    return Table(
+        "scenario_values",
+        {
+            "scenario": np.arange(1, len(valuation.ran_out) + 1),
+            "weight": valuation.dependence.weights,
+            "bel": valuation.values[0],
+            "vif": valuation.values[1],
+            "leakage": valuation.leakage,
+            "exhausted": valuation.ran_out.astype(int),
+        },
+    )
+
+
+def _balance_section(opening: Opening, sheet: Table, yearly: Yearly, figures: Mapping[str, float]) -> Section:
+    total = opening.fund.market_value
+    decimals = 0 if total >= 1e5 else 2
+
+    def amount(value: float | None) -> str:
+        return "" if value is None else f"{value:z,.{decimals}f}"
+
+    accounts = []
+    for side in ("assets", "liabilities"):
+        rows = [row[1:] for row in sheet.rows() if row[0] == side]
+        rows.append((f"Total {side}", sum(row[1] for row in rows), total if side == "assets" else None))
+        accounts += [
+            (item, amount(book), amount(market), "" if market is None else f"{market / total:.1%}")
+            for item, book, market in rows
+        ]
+    values = [(_LABELS[name], float(yearly.present_values[name].sum())) for name in FLOWS]
+    values = [*values[:4], ("BEL", figures["bel_amount"]), *values[4:], ("VIF", figures["vif_amount"])]
+    values += [("Leakage", figures["leakage"] * total), ("Assets at market value", total)]
+    return Section(
+        "Balance sheet",
+        [
+            f"Amounts are in {opening.fund.currency}, in the unit of the files. The BEL is the present value of "
+            "benefits and expenses, and the VIF that of the shareholder's flows. Each is computed on its own, and "
+            "leakage is what they leave unexplained: no figure is adjusted for it."
+        ],
+        [
+            Table.of_rows("Statutory accounts", ("item", "book value", "market value", "share"), accounts),
+            Table.of_rows(
+                "Where the assets go",
+                ("item", "present value", "share"),
+                [(item, amount(value), f"{value / total:z.3%}") for item, value in values],
+            ),
+        ],
+    )
+
+
+def _flows_section(opening: Opening, yearly: Yearly) -> Section:
+    total, dates = opening.fund.market_value, np.arange(opening.fund.horizon + 1.0)
+
+    def shares(title: str, labels: Mapping[str, str], first: int) -> Lines:
+        series = [Series(label, yearly.means[name][first:] / total) for name, label in labels.items()]
+        return Lines(title, dates[first:], series, "year", "share of today's assets", percent=True)
+
+    flows = {name: _LABELS[name] for name in ("surrenders", "deaths", "expenses", "profit")}
+    balances = {"market_value": "Assets at market value", "reserves": "Reserves", "ppe": "PPE"}
+    rates = [
+        Series("Served, after charges", _served_rates(yearly)[1:]),
+        Series("Reference rate", yearly.means["reference_rate"][1:], style="dashed"),
+    ]
+    left = yearly.means["reserves"][-1] / yearly.means["reserves"][0]
+    return Section(
+        "Cash flows",
+        [
+            f"Means over the scenarios, not discounted. At the horizon the reserves are {left:.1%} of today's, and "
+            "the fund is liquidated; the charts leave that payment out. The served rate is weighted by reserves. "
+            "It rises late in a run-off, when old allocations to the PPE go to fewer policyholders."
+        ],
+        [
+            shares("Mean cash flows", flows, 1),
+            shares("Run-off", balances, 0),
+            Lines("Mean rates", dates[1:], rates, "year", "rate", percent=True),
+        ],
+    )
+
+
+def _guarantee_section(valuation: Valuation, figures: Mapping[str, float]) -> Section:
+    vif, weights = valuation.values[1], valuation.dependence.weights
+    quantiles = np.quantile(vif, _QUANTILES, weights=weights, method="inverted_cdf")
+    series = [Series("By scenario", quantiles)] + [
+        Series(label, np.full(len(quantiles), figures[name]), style="dashed")
+        for name, label in (("vif", "Mean"), ("vif_ce", "Certainty equivalent"))
+        if name in figures
+    ]
+    return Section(
+        "Options and guarantees",
+        [
+            "The shareholder keeps a part of each profit and bears each loss in full. The shareholder's flows have "
+            f"a negative present value with a probability of {weights @ (vif < 0):.1%}. The time value is the gap "
+            "between the two dashed lines."
+        ],
+        [Lines("The VIF across scenarios", 100 * _QUANTILES, series, "percentile", "VIF", percent=True)],
+    )
+
+
+def _leakage_section(table: Table) -> Section:
+    column = {name: np.asarray(values, dtype=float) for name, values in table.columns.items()}
+    bounds = (column["low"], column["high"]) if np.isfinite(column["low"]).all() else (None, None)
+    series = [Series("In the year", column["leakage"], *bounds), Series("Cumulative", column["cumulative"])]
+    return Section(
+        "Leakage",
+        [
+            "A year's leakage is the deflated value of the assets at its start, less that of the assets and of all "
+            "payments at its end. It is sampling error if the scenarios are risk-neutral and no money is lost."
+        ],
+        [Lines("Leakage by year", column["year"], series, "year", "share of today's assets", percent=True)],
+    )

@@ -1,0 +1,119 @@
+"""Present values over a set of scenarios, a chunk at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensiflow.arrays import Bools, Floats
+from sensiflow.errors import ModelError
+from sensiflow.models.alm.controls import Controls, Instruments, controls
+from sensiflow.models.alm.forward import ForwardScenario
+from sensiflow.models.alm.fund import Fund
+from sensiflow.models.alm.ledger import BALANCES, POLICYHOLDER_FLOWS, SHAREHOLDER_FLOWS, Ledger
+from sensiflow.models.alm.projection import project
+from sensiflow.models.alm.regression import cross_fitted, ridge_coefficients
+from sensiflow.models.esg.dependence import Dependence
+from sensiflow.models.esg.scenarios import CHUNK, ScenarioSet
+
+FLOWS = POLICYHOLDER_FLOWS + SHAREHOLDER_FLOWS
+_CHUNK_CELLS = 2**17  # cohorts x scenarios in one array: it stays in the processor's cache
+_SMALLEST_CHUNK = 8
+
+
+class Yearly:
+    """Means (horizon + 1,) over the scenarios, and each scenario's leakage (horizon, n) by year."""
+
+    def __init__(self, fund: Fund, dependence: Dependence) -> None:
+        self._weights, self._scale = dependence.weights, fund.market_value
+        names = (*FLOWS, *BALANCES, "reference_rate")
+        self.means = {name: np.zeros(fund.horizon + 1) for name in names}
+        self.present_values = {name: np.zeros(fund.horizon + 1) for name in FLOWS}
+        self.interest, self.staying = np.zeros((2, fund.horizon + 1))
+        self.leakage = np.empty((fund.horizon, len(dependence.weights)))
+
+    def add(self, ledger: Ledger, rows: slice) -> None:
+        weights = self._weights[rows]
+        for name, mean in self.means.items():
+            mean += getattr(ledger, name) @ weights
+        for name, value in self.present_values.items():
+            value += (ledger.deflator * getattr(ledger, name)) @ weights
+        self.interest += ledger.interest @ weights
+        self.staying += ledger.staying @ weights
+        self.leakage[:, rows] = ledger.yearly_leakage() / self._scale
+
+
+@dataclass(frozen=True)
+class Valuation:
+    values: Floats
+    """Each scenario's BEL and VIF (2, n), as shares of the assets' initial market value."""
+    ran_out: Bools
+    dependence: Dependence
+    controls: Controls | None
+    yearly: Yearly | None
+
+    @property
+    def leakage(self) -> Floats:
+        return 1 - self.values.sum(axis=0)
+
+
+def present_values(fund: Fund, ledger: Ledger) -> Floats:
+    """BEL and VIF (2, n), each from its own flows."""
+    values = np.array(
+        [ledger.deflated(flows).sum(axis=0) for flows in (POLICYHOLDER_FLOWS, SHAREHOLDER_FLOWS)]
+    )
+    if not np.isfinite(values).all():
+        raise ModelError(
+            "a scenario's cash flows overflow. Check the volatilities and the curves, or shorten the horizon."
+        )
+    return values / fund.market_value
+
+
+def value(
+    fund: Fund,
+    scenarios: ScenarioSet,
+    instruments: Instruments | None = None,
+    by_year: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Valuation:
+    """With `instruments`, each scenario's control variates are kept too."""
+    values, ran_out = np.empty((2, scenarios.count)), np.empty(scenarios.count, dtype=bool)
+    yearly, parts = Yearly(fund, scenarios.dependence) if by_year else None, []
+    for chunk in scenarios.chunks(int(np.clip(_CHUNK_CELLS // len(fund.cohorts), _SMALLEST_CHUNK, CHUNK))):
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):  # present_values reports it
+            ledger = project(fund, chunk)
+            values[:, chunk.rows], ran_out[chunk.rows] = present_values(fund, ledger), ledger.ran_out
+        if instruments:
+            parts.append(controls(fund, instruments, chunk, ledger))
+        if yearly:
+            yearly.add(ledger, chunk.rows)
+        if progress:
+            progress(chunk.rows.stop, scenarios.count)
+    kept = None
+    if parts:
+        kept = Controls(np.hstack([p.values for p in parts]), np.hstack([p.portfolio_gain for p in parts]))
+    return Valuation(values, ran_out, scenarios.dependence, kept, yearly)
+
+
+def certainty_equivalent(fund: Fund, scenarios: ScenarioSet) -> Floats | None:
+    """BEL and VIF (2,) on today's forward rates; None if the set does not know its curves far enough."""
+    forward = ForwardScenario(fund, scenarios)
+    return present_values(fund, project(fund, forward))[:, 0] if forward.is_known else None
+
+
+def corrected(
+    fund: Fund, valuation: Valuation, instruments: Instruments, pilot: ScenarioSet | None
+) -> Floats:
+    """Each scenario's BEL and VIF (2, n) less its control variates, with slopes from a pilot or cross-fitted."""
+    variates, values = _regression_data(valuation)
+    if pilot is None:
+        return cross_fitted(variates, values, valuation.dependence)
+    trial = _regression_data(value(fund, pilot, instruments))
+    return values - ridge_coefficients(*trial) @ variates
+
+
+def _regression_data(valuation: Valuation) -> tuple[Floats, Floats]:
+    """Most of a gain on the assets goes to policyholders, so the BEL's slope on it starts from 1, not 0."""
+    assert valuation.controls is not None
+    bel, vif = valuation.values
+    return valuation.controls.values, np.array([bel - valuation.controls.portfolio_gain, vif])
