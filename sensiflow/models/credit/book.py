@@ -1,7 +1,9 @@
 """A loan book as arrays, and what both engines are asked to find for it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
@@ -12,7 +14,7 @@ from sensiflow.arrays import Floats, Ints
 Measure = Literal["defaults", "loss"]
 MEASURES: tuple[Measure, ...] = ("defaults", "loss")
 
-_FINEST_UNIT = 1e-8
+_MOST_UNITS = 10**6
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +47,18 @@ class Book:
 
 
 def common_unit(amounts: Floats) -> float | None:
-    """The greatest number of which all positive `amounts` are multiples (Euclid), if there is a usable one."""
-    values = np.unique(amounts[amounts > 0])
-    if not len(values):
+    """The greatest number of which all positive `amounts` are multiples, unless it is tiny beside them."""
+    if not amounts.any():
         return 1.0
-    unit = float(values[0])
-    while unit > _FINEST_UNIT * values[-1]:
-        unit = float(values[-1] / np.round(values[-1] / unit))
-        rests = np.abs(values - unit * np.round(values / unit))
-        rests = rests[rests > 1e-13 * values[-1]]
-        if not len(rests):
-            return float(f"{unit:.15g}")
-        unit = min(float(rests.min()), unit / 2)
+    ratios, units = np.unique(amounts) / amounts.max(), 1
+    while units <= _MOST_UNITS:
+        off = ratios[np.abs(ratios - np.round(ratios * units) / units) > 1e-14 * ratios]
+        if not len(off):
+            return float(f"{amounts.max() / units:.15g}")
+        finer = math.lcm(units, Fraction(off[-1]).limit_denominator(_MOST_UNITS).denominator)
+        if finer == units:
+            break
+        units = finer
     return None
 
 

@@ -35,7 +35,9 @@ def limit_quantiles(
         width *= 1.5
     if len(factors.loadings) == 1:
         return [Estimate(value) for value in _by_quadrature(pools, levels)]
-    return _by_sampling(pools, factors, tail_shift(book, factors, max(levels)), levels, context)
+    return _by_sampling(
+        pools, factors, tail_shift(book, factors, max(levels), own_luck=False), levels, context
+    )
 
 
 def _vasicek(book: Book, amounts: Floats, levels: Sequence[float]) -> Floats:

@@ -130,7 +130,7 @@ class CreditSpec(Model):
         warnings = []
         if missing and rest is None:
             warnings.append(
-                f"`sector_correlations` leaves out {listing((f'{a}-{b}' for a, b in missing), 6)}, which count as 0 and "
-                "so lower the tail. List them, or set `default_sector_correlation`."
+                f"`sector_correlations` leaves out {listing((f'{a}-{b}' for a, b in missing), 6)}, which "
+                "count as 0. List them, or set `default_sector_correlation`."
             )
         return None if matrix.min() == 1 else matrix, warnings

@@ -1,11 +1,12 @@
 """The analytic engine: a law for each measure, and a check of its own accuracy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from sensiflow.arrays import Bools
+from sensiflow.arrays import Bools, Floats
 from sensiflow.models.credit.analytic.law import AnalyticLaw
 from sensiflow.models.credit.analytic.mixture import Mixture
 from sensiflow.models.credit.analytic.quadrature import Nodes, factor_nodes
@@ -26,115 +27,124 @@ MOST_CORRELATION = 0.999
 _TOLERANCE = 0.003
 
 
+@dataclass(frozen=True, eq=False)
+class _Parts:
+    """A measure as the `sure` amounts (m,) plus `factor` times a law over the `uncertain` obligors (m,)."""
+
+    sure: Floats
+    uncertain: Bools
+    factor: float
+    law: AnalyticLaw | None
+    is_count: bool = False
+
+    def restored(self, figure: Callable[[AnalyticLaw], Estimate]) -> Estimate:
+        return Estimate(float(self.sure.sum()) + (self.factor * figure(self.law).value if self.law else 0.0))
+
+
+@dataclass(eq=False)
 class AnalyticEngine:
-    def __init__(
-        self,
-        book: Book,
-        df: float | None,
-        levels: Sequence[float],
-        resolution: float = 1.0,
-        shift: float = 0.0,
-    ) -> None:
-        self._book, self._df, self._levels, self._resolution, self._shift = (
-            book,
-            df,
-            levels,
-            resolution,
-            shift,
-        )
-        self._laws: dict[Measure, AnalyticLaw] = {}
+    book: Book
+    df: float | None
+    levels: Sequence[float]
+    resolution: float = 1.0
+    is_check: bool = False
+    """Whether to take the nodes between the usual ones, and lattices half as fine."""
+    _by_measure: dict[Measure, _Parts] = field(default_factory=dict, init=False)
 
     @cached_property
     def _nodes(self) -> Nodes:
-        book = self._book
+        book, shift = self.book, 0.5 * self.is_check
         return factor_nodes(
-            book.pd, book.asset_correlation, self._df, max(self._levels), self._resolution, self._shift
+            book.pd, book.asset_correlation, self.df, max(self.levels), self.resolution, shift
         )
 
-    def _at_risk(self, measure: Measure) -> Bools:
-        return (self._book.pd > 0) & (self._book.amounts(measure) > 0)
+    def _parts(self, measure: Measure) -> _Parts:
+        if measure not in self._by_measure:
+            self._by_measure[measure] = self._split(measure)
+        return self._by_measure[measure]
 
-    def _source(self, measure: Measure) -> tuple[Measure, float]:
-        """The law that gives a measure, and the factor on it: equal losses are a multiple of the defaults."""
-        amounts = self._book.amounts(measure)[self._book.pd > 0]
-        if not amounts.any():
-            return measure, 0.0
-        if measure == "defaults" or (amounts.min() == amounts.max() and not self._book.random_lgd):
-            return "defaults", float(amounts[0])
-        return "loss", 1.0
-
-    def _law(self, measure: Measure) -> AnalyticLaw:
-        if measure not in self._laws:
-            book, kept = self._book, self._at_risk(measure)
-            ones = np.ones(kept.sum())
-            loss = book.ead[kept], book.lgd[kept], book.lgd_concentration
-            severities = Severities(*loss) if measure == "loss" else Severities(ones, ones)
-            mixture = Mixture(book.pd[kept], book.asset_correlation[kept], self._df, severities, self._nodes)
-            self._laws[measure] = AnalyticLaw(mixture, self._levels, self._resolution)
-        return self._laws[measure]
+    def _split(self, measure: Measure) -> _Parts:
+        book, amounts = self.book, self.book.amounts(measure)
+        concentration = book.lgd_concentration if measure == "loss" else None
+        random = (book.lgd < 1) & (concentration is not None)
+        sure = np.where((book.pd == 1) & ~random, amounts, 0.0)
+        kept = (book.pd > 0) & (amounts > 0) & (sure == 0)
+        if not kept.any():
+            return _Parts(sure, kept, 0.0, None)
+        even = not random[kept].any() and amounts[kept].min() == amounts[kept].max()
+        if even and measure == "loss" and (kept == self._parts("defaults").uncertain).all():
+            return _Parts(sure, kept, float(amounts[kept][0]), self._parts("defaults").law, True)
+        ones = np.ones(kept.sum())
+        severities = (
+            Severities(ones, ones) if even else Severities(book.ead[kept], book.lgd[kept], concentration)
+        )
+        mixture = Mixture(book.pd[kept], book.asset_correlation[kept], self.df, severities, self._nodes)
+        law = AnalyticLaw(mixture, self.levels, self.resolution / (1 + self.is_check))
+        return _Parts(sure, kept, float(amounts[kept][0]) if even else 1.0, law, even)
 
     def mean(self, measure: Measure) -> Estimate:
-        return Estimate(self._book.expected(measure))
+        return Estimate(self.book.expected(measure))
 
     def quantile(self, measure: Measure, level: float) -> Estimate:
-        source, factor = self._source(measure)
-        return self._law(source).quantile(level).times(factor) if factor else Estimate(0.0)
+        return self._parts(measure).restored(lambda law: law.quantile(level))
 
     def shortfall(self, measure: Measure, level: float) -> Estimate:
-        source, factor = self._source(measure)
-        return self._law(source).shortfall(level).times(factor) if factor else Estimate(0.0)
+        return self._parts(measure).restored(lambda law: law.shortfall(level))
 
     def layer(self, attachment: float, detachment: float) -> Estimate:
-        source, factor = self._source("loss")
-        if not factor:
-            return Estimate(0.0)
-        return self._law(source).layer(attachment / factor, detachment / factor).times(factor)
+        parts = self._parts("loss")
+        sure = float(parts.sure.sum())
+        loss = min(max(sure - attachment, 0.0), detachment - attachment)
+        if parts.law and detachment > sure:
+            ends = (max(end - sure, 0.0) / parts.factor for end in (attachment, detachment))
+            loss += parts.factor * parts.law.layer(*ends).value
+        return Estimate(loss)
 
     def _curve(self, measure: Measure) -> Curve:
-        source, factor = self._source(measure)
-        if not factor:
-            return Curve(np.zeros(1), np.zeros(1))
-        curve = self._law(source).curve()
-        return Curve(factor * curve.values, curve.exceedance)
+        parts = self._parts(measure)
+        curve = parts.law.curve() if parts.law else Curve(np.zeros(1), np.zeros(1))
+        return Curve(parts.sure.sum() + parts.factor * curve.values, curve.exceedance)
 
     def detail(self) -> Detail:
-        source, factor = self._source("loss")
-        parts = np.zeros((len(self._levels), len(self._book)))
-        for row, level in zip(parts, self._levels if factor else (), strict=False):
-            row[self._at_risk(source)] = factor * self._law(source).contributions(level)
+        parts = self._parts("loss")
+        shares = np.tile(parts.sure, (len(self.levels), 1))
+        if parts.law:
+            shares[:, parts.uncertain] = parts.factor * np.array(
+                [parts.law.contributions(x) for x in self.levels]
+            )
         curves = {measure: self._curve(measure) for measure in MEASURES}
-        return Detail(curves, Shares(parts), Shares(sector_sums(self._book, parts)))
+        return Detail(curves, Shares(shares), Shares(sector_sums(self.book, shares)))
 
     def disclosure(self) -> Disclosure:
-        """Compute the tail figures again with nodes between the first ones, on other lattices."""
-        other = AnalyticEngine(self._book, self._df, self._levels, 0.93 * self._resolution, shift=0.5)
-        found, worst = Disclosure(), 0.0
-        for measure in MEASURES:
-            for level in self._levels:
-                for name, figure in (
-                    ("quantile", type(self).quantile),
-                    ("expected shortfall", type(self).shortfall),
-                ):
-                    first, second = figure(self, measure, level).value, figure(other, measure, level).value
-                    gap = abs(first - second)
-                    if name != "quantile":
-                        worst = max(worst, gap / (first or 1.0))
-                    source, factor = self._source(measure)
-                    if gap > max(_TOLERANCE * first, 1.001 * factor * (source == "defaults")):
-                        found.warnings.append(
-                            f"The {100 * level:g}% {name} of {measure} is {first:.6g}, but {second:.6g} with other "
-                            "integration points. Raise `resolution`, or compare with `engine: simulation`."
-                        )
-        rounding = max((law.rounding() for law in self._laws.values()), default=0.0)
+        """Compute the tail figures a second way, and say how far they move."""
+        other, found, worst = replace(self, is_check=True), Disclosure(), 0.0
+        laws = {law: measure for measure in reversed(MEASURES) if (law := self._parts(measure).law)}
+        for law, measure in laws.items():
+            parts = self._parts(measure)
+            for level in self.levels:
+                quantiles = [engine.quantile(measure, level).value for engine in (self, other)]
+                shortfalls = [engine.shortfall(measure, level).value for engine in (self, other)]
+                worst = max(worst, abs(shortfalls[1] / shortfalls[0] - 1) if shortfalls[0] else 0.0)
+                if law.is_on_an_edge(level):
+                    found.warnings.append(
+                        f"The {100 * level:g}% quantile of {measure} sits at a jump of the distribution: a change of "
+                        "0.1% in the PDs could move it far. Expected shortfall has no such jump."
+                    )
+                    quantiles[1] = quantiles[0]
+                found.warnings += [
+                    f"The {100 * level:g}% {name} of {measure} is {first:.6g}, but {second:.6g} with other integration "
+                    "points and a coarser lattice. Raise `resolution`, or compare with `engine: simulation`."
+                    for name, (first, second) in (("quantile", quantiles), ("expected shortfall", shortfalls))
+                    if abs(first - second) > max(_TOLERANCE * first, 1.001 * parts.factor * parts.is_count)
+                ]
         lattice = "Given the factors the laws are exact."
-        if rounding:
+        if rounding := max((law.rounding() for law in laws), default=0.0):
             lattice = (
                 f"Amounts are put on a lattice that keeps their means, with steps of at most {rounding:.2%} of each "
-                "quantile; a quantile can be off by a step or two."
+                "quantile; a quantile can be off by a few steps."
             )
-        moved = f"{100 * worst:.2g}%" if worst > 1e-6 else "0.0001%"
         found.notes.append(
             f"Credit engine: analytic, on {len(self._nodes.weight):,} integration points, without sampling noise. "
-            f"{lattice} A second set of points moves expected shortfall by at most {moved}."
+            f"{lattice} A coarser second run moves expected shortfall by at most {max(100 * worst, 1e-4):.2g}%."
         )
         return found

@@ -12,13 +12,14 @@ import numpy as np
 from sensiflow.arrays import Floats
 from sensiflow.errors import InputError
 from sensiflow.models.credit.analytic.convolution import power_of_two
-from sensiflow.models.credit.analytic.mixture import GRANULAR_STEPS, Lattice, Mixture
+from sensiflow.models.credit.analytic.mixture import Lattice, Mixture
 from sensiflow.models.credit.book import Curve, Estimate
 
-_DEGREE = 4096
-_STEPS_TO_A_QUANTILE = 1500
-_MOST_LEAF_POINTS = 4_000_000
-_TIE = 1e-12
+_DEGREE = 2048
+_SCOUTING_DEGREE = 256
+_LEAST_SHARE_OF_LATTICE = 0.6
+_MOST_EXACT_DEGREE = 2**14
+_MOST_SPECTRAL_POINTS = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +29,11 @@ class LatticeLaw:
 
     @cached_property
     def exceedance(self) -> Floats:
-        return np.maximum(1 - np.cumsum(self.probabilities), 0)
+        return np.maximum(np.minimum.accumulate(1 - np.cumsum(self.probabilities)), 0)
 
-    def position(self, level: float) -> int:
-        """Of the lower quantile; one past the end if the lattice stops short of it."""
-        return int((self.exceedance > 1 - level + _TIE).sum())
+    def position(self, chance: float) -> int:
+        """Of the least point that is exceeded with at most this chance; one past the end if there is none."""
+        return int((self.exceedance > chance).sum())
 
     def limited_mean(self, limit: float) -> float:
         """E[min(X, limit)]."""
@@ -47,31 +48,27 @@ class AnalyticLaw:
         self._total = float(mixture.severities.greatest.sum())
         self._laws: dict[Lattice, LatticeLaw] = {}
 
-    def _lattice(self, end: float) -> Lattice:
+    def _lattice(self, end: float, scouting: bool = False) -> Lattice:
         """One that reaches `end`: the amounts' own if that is affordable, or else one that rounds them."""
-        severities, steps = self._mixture.severities, _DEGREE * self._resolution
-        if severities.unit and end / severities.unit <= 4 * steps:
-            lattice = Lattice(severities.unit, power_of_two(end / severities.unit), True)
-            if self._leaf_points(lattice) <= _MOST_LEAF_POINTS:
+        unit, steps = self._mixture.severities.unit, round(_DEGREE * self._resolution)
+        if unit and end / unit <= _MOST_EXACT_DEGREE:
+            lattice = Lattice(unit, power_of_two(end / unit), True)
+            if lattice.degree <= power_of_two(steps) or self._spectral_points(lattice) <= 2**20:
                 return lattice
-        while True:
-            lattice = Lattice(end / steps, power_of_two(steps), False)
-            if self._leaf_points(lattice) <= _MOST_LEAF_POINTS:
-                return lattice
-            steps /= 2
-            if steps < _DEGREE / 8:
-                raise InputError(
-                    "this book has too many obligors that are large beside its quantiles for the analytic engine "
-                    "to be accurate. Set `engine: simulation`.",
-                    key=("engine",),
-                )
+        steps = _SCOUTING_DEGREE if scouting else steps
+        return Lattice(end / steps, power_of_two(steps), False)
 
-    def _leaf_points(self, lattice: Lattice) -> float:
-        steps = self._mixture.severities.greatest / lattice.step
-        return float(np.minimum(steps[steps >= GRANULAR_STEPS], lattice.degree).sum())
+    def _spectral_points(self, lattice: Lattice) -> int:
+        return int(self._mixture.is_large(lattice).sum()) * lattice.degree
 
-    def _law(self, end: float) -> LatticeLaw:
-        lattice = self._lattice(end)
+    def _law(self, end: float, scouting: bool = False) -> LatticeLaw:
+        lattice = self._lattice(end, scouting)
+        if self._spectral_points(lattice) > _MOST_SPECTRAL_POINTS:
+            raise InputError(
+                "this book has too many obligors that are large beside its quantiles for the analytic engine. "
+                "Set `engine: simulation`.",
+                key=("engine",),
+            )
         if lattice not in self._laws:
             self._laws[lattice] = LatticeLaw(lattice, self._mixture.law(lattice))
         return self._laws[lattice]
@@ -82,33 +79,44 @@ class AnalyticLaw:
         found: dict[float, LatticeLaw] = {}
         law = None
         for level in self._levels:
-            if self._mixture.chance_of_nothing >= level - _TIE:
+            if 1 - self._mixture.chance_of_nothing <= self._mixture.tail_chance(level):
                 break
-            law = law or self._law(1.02 * self._mixture.quantile_bound(level))
+            law = law or self._law(1.02 * self._mixture.quantile_bound(level), scouting=True)
             law = found[level] = self._closer(law, level)
         return found
 
+    def _position(self, law: LatticeLaw, level: float) -> int:
+        return law.position(self._mixture.tail_chance(level))
+
     def _closer(self, law: LatticeLaw, level: float) -> LatticeLaw:
-        for _ in range(12):
-            position, lattice = law.position(level), law.lattice
-            steps = min(lattice.degree, _DEGREE * self._resolution)
+        """Close in on the quantile with cheap coarse lattices, then take a fine one that ends just beyond it."""
+        for _ in range(24):
+            position, lattice = self._position(law, level), law.lattice
             if position > lattice.degree:
-                law = self._law(2 * lattice.end)
-            elif lattice.exact or position >= steps * _STEPS_TO_A_QUANTILE / _DEGREE:
+                law = self._law(1.4 * lattice.end, scouting=lattice.degree == _SCOUTING_DEGREE)
+            elif lattice.exact or position >= _LEAST_SHARE_OF_LATTICE * _DEGREE * self._resolution:
                 return law
             else:
-                law = self._law(1.25 * (position + 8) * lattice.step)
+                law = self._law(1.05 * (position + 6) * lattice.step, scouting=position < 40)
         raise InputError(
             f"the {100 * level:g}% quantile is too close to 0 for the analytic engine. Set `engine: simulation`.",
             key=("engine",),
         )
+
+    def is_on_an_edge(self, level: float) -> bool:
+        """Whether a change of 0.1% in the tail probability would make the quantile jump."""
+        law, chance = self._by_level.get(level), 1 - level
+        if law is None:
+            return 1 - self._mixture.chance_of_nothing > 0.999 * chance
+        low, high = (law.position(chance * factor) for factor in (1.001, 0.999))
+        return low == 0 or high - low > max(1, 0.02 * high)
 
     def quantile(self, level: float) -> Estimate:
         """The least x with P(X <= x) >= level."""
         if level not in self._by_level:
             return Estimate(0.0)
         law, unit = self._by_level[level], self._mixture.severities.unit
-        value = law.position(level) * law.lattice.step
+        value = self._position(law, level) * law.lattice.step
         return Estimate(min(unit * round(value / unit) if unit else value, self._total))
 
     def shortfall(self, level: float) -> Estimate:
@@ -116,7 +124,7 @@ class AnalyticLaw:
         if level not in self._by_level:
             return Estimate(min(self._mixture.mean / (1 - level), self._total))
         law = self._by_level[level]
-        quantile = law.position(level) * law.lattice.step
+        quantile = self._position(law, level) * law.lattice.step
         excess = max(self._mixture.mean - law.limited_mean(quantile), 0.0)
         return Estimate(
             float(np.clip(quantile + excess / (1 - level), self.quantile(level).value, self._total))
@@ -134,7 +142,9 @@ class AnalyticLaw:
 
     def rounding(self) -> float:
         """The coarsest step as a share of its quantile; 0 if nothing is rounded."""
-        rounded = [1 / law.position(level) for level, law in self._by_level.items() if not law.lattice.exact]
+        rounded = [
+            1 / self._position(law, level) for level, law in self._by_level.items() if not law.lattice.exact
+        ]
         return max(rounded, default=0.0)
 
     def contributions(self, level: float) -> Floats:
@@ -142,11 +152,15 @@ class AnalyticLaw:
         parts = self._mixture.obligor_means
         if level in self._by_level:
             law = self._by_level[level]
-            position = law.position(level)
+            position = self._position(law, level)
             body = (np.arange(law.lattice.degree + 1) < position).astype(float)
-            body[position] = (level - law.probabilities[:position].sum()) / law.probabilities[position]
+            body[position] = np.clip(
+                (level - law.probabilities[:position].sum()) / law.probabilities[position], 0, 1
+            )
             parts = np.maximum(parts - self._mixture.partial_means(law.lattice, body), 0)
-        # This removes rounding in the last digits, so that the parts add up.
+        # An amount far below one step can be credited with more than it can lose. What that cuts off, and rounding
+        # in the last digits, is spread over all, so that the parts add up.
+        parts = np.minimum(parts / (1 - level), self._mixture.severities.greatest)
         return parts * (self.shortfall(level).value / (parts.sum() or 1.0))
 
     def curve(self) -> Curve:

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from sensiflow.arrays import Floats, Ints
+from sensiflow.arrays import Bools, Floats, Ints
 from sensiflow.models.credit.analytic.convolution import Product
 from sensiflow.models.credit.analytic.quadrature import Nodes
 from sensiflow.models.credit.analytic.severity import Severities, granular_law
+from sensiflow.models.credit.analytic.spectrum import LargeAmounts
 from sensiflow.models.credit.latent import Latent
 
-GRANULAR_STEPS = 4
+_GRANULAR_STEPS = 4
 """On a lattice that rounds, obligors smaller than this are not convolved one by one."""
 
+_LARGE_STEPS = 32
 _NUMBERS_IN_A_BATCH = 2**16
 _MOST_KEPT_PROBABILITIES = 2**22
 
@@ -44,6 +46,7 @@ class Mixture:
     ) -> None:
         self.severities, self._nodes = severities, nodes
         grades, self._grade = np.unique(pd + 1j * asset_correlation, return_inverse=True)
+        self._pd = grades.real
         self._latent = Latent.of(grades.real, grades.imag, df)
         small = len(grades) * len(nodes.weight) <= _MOST_KEPT_PROBABILITIES
         self._kept = self._latent.probabilities(nodes.factor, nodes.mixing_score) if small else None
@@ -95,6 +98,12 @@ class Mixture:
                 break
         return high
 
+    def is_large(self, lattice: Lattice) -> Bools:
+        """(m,): the obligors that go through `LargeAmounts`. A fixed amount beyond the lattice needs no room."""
+        steps = self.severities.greatest / lattice.step
+        on_lattice = (steps < lattice.degree + 1) | self.severities.random
+        return on_lattice & (np.minimum(steps, lattice.degree) > _LARGE_STEPS)
+
     def _batches(self, lattice: Lattice) -> Iterator["_Batch"]:
         """The nodes that can put mass on the lattice, in the order of their means, so that like go together."""
         mean, second, _ = self._conditional_moments
@@ -102,27 +111,49 @@ class Mixture:
         gap = np.maximum(mean - lattice.end - lattice.step, 0)
         nodes = np.flatnonzero(gap**2 <= 2 * second * np.log(self._nodes.weight / 1e-16))
         nodes = nodes[np.argsort(mean[nodes], kind="stable")]
-        small = (self.severities.greatest < GRANULAR_STEPS * lattice.step) & (not lattice.exact)
-        stacks = self.severities.stacks(np.flatnonzero(~small), lattice.step, lattice.degree)
+        severities, step, degree = self.severities, lattice.step, lattice.degree
+        small, large = (
+            (severities.greatest < _GRANULAR_STEPS * step) & (not lattice.exact),
+            self.is_large(lattice),
+        )
+        stacks = severities.stacks(np.flatnonzero(~small & ~large), step, degree)
+        laws = partial(severities.laws, step=step, degree=degree)
+        amounts = LargeAmounts(np.flatnonzero(large), laws, degree) if large.any() else None
         granular = np.flatnonzero(small)
-        moments = self.severities.moments[:, granular] / lattice.step ** np.arange(1, 4)[:, None]
-        numbers = sum(laws.size for _, laws in stacks) + len(granular) + lattice.degree
+        moments = severities.moments[:, granular] / step ** np.arange(1, 4)[:, None]
+        numbers = sum(stack.size for _, stack in stacks) + len(granular) + degree
         size = max(1 if numbers > 2**18 else 4, _NUMBERS_IN_A_BATCH // numbers)
         for start in range(0, len(nodes), size):
             batch = nodes[start : start + size]
             p = self._probabilities(batch)[self._grade]
-            yield _Batch(self._nodes.weight[batch], p, stacks, granular, moments, lattice.degree)
+            yield _Batch(self._nodes.weight[batch], p, stacks, amounts, granular, moments, degree)
 
     def law(self, lattice: Lattice) -> Floats:
-        """Probabilities (degree + 1,) of the lattice's points."""
+        """Probabilities (degree + 1,) of the lattice's points. Rounding can leave one slightly below 0."""
         total = np.zeros(lattice.degree + 1)
         for batch in self._batches(lattice):
             total += batch.product().law @ batch.weight
-        return np.maximum(total, 0)
+        return total
 
     @cached_property
+    def _integrated_pd(self) -> Floats:
+        total = np.zeros(len(self._pd))
+        for weight, p in self._all_nodes():
+            total += p @ weight
+        return total
+
+    def tail_chance(self, level: float) -> float:
+        """1 - level, as the quadrature sees it.
+
+        A PD of 1% puts the 99% quantile exactly on a jump, where the least error of integration would choose the
+        side. The chance is then that PD's own integral, so that the tie stays a tie.
+        """
+        tied = np.isclose(self._pd, 1 - level, rtol=1e-9, atol=0)
+        return (float(self._integrated_pd[tied].max()) if tied.any() else 1 - level) * (1 + 1e-9) + 1e-12
+
+    @property
     def obligor_means(self) -> Floats:
-        return sum(p @ w for w, p in self._all_nodes())[self._grade] * self.severities.moments[0]  # type: ignore[index]
+        return self._integrated_pd[self._grade] * self.severities.moments[0]
 
     def partial_means(self, lattice: Lattice, payoff: Floats) -> Floats:
         """(m,): E[X_j payoff(X)] for each obligor's loss X_j, where `payoff` is 0 beyond the lattice."""
@@ -139,6 +170,7 @@ class _Batch:
     weight: Floats
     p: Floats
     stacks: list[tuple[Ints, Floats]]
+    large: LargeAmounts | None
     granular: Ints
     moments: Floats
     degree: int
@@ -156,6 +188,8 @@ class _Batch:
         for obligors, laws in self.stacks:
             leaves.append(laws[:, :, None] * self.p[obligors])
             leaves[-1][0] += 1 - self.p[obligors]
+        if self.large:
+            leaves.append(self.large.law(self.p[self.large.obligors])[:, None])
         if len(self.granular):
             mean, variance, third = (each.sum(axis=0) for each in self._granular_cumulants)
             leaves.append(granular_law(mean, variance, third, self.degree)[:, None])
@@ -172,6 +206,9 @@ class _Batch:
         result = np.empty_like(self.p)
         for (obligors, _), part in zip(self.stacks, parts, strict=False):
             result[obligors] = part
+        if self.large:
+            obligors = self.large.obligors
+            result[obligors] = self.large.partial_means(self.p[obligors], slopes[len(self.stacks)][:, 0])
         if len(self.granular):
             mean, variance, _ = self._granular_cumulants
             chance, variance = masses[-1].sum(axis=0), np.maximum(variance, 1e-300)

@@ -18,7 +18,8 @@ from sensiflow.models.credit.latent import Pools, mixing_slope, pooled
 
 _REACH = 8.0
 _LINE_REACH = 5.6
-_LEAST_WEIGHT = 1e-14
+_SPACING_GROWTH = 0.2
+_NEGLIGIBLE = 1e-7
 # Beyond this many obligors the conditional law is narrower than the lattice that it is put on.
 _RESOLVED_OBLIGORS = 100_000
 
@@ -91,9 +92,16 @@ def _trapezoid(u: Floats, density: Floats, shift: float) -> tuple[Floats, Floats
     return nodes, weight / weight.sum()
 
 
-def _smoothed(density: Floats) -> Floats:
-    """The trapezoid rule is accurate only if the spacing changes slowly from node to node."""
-    return np.convolve(np.pad(density, 4, mode="edge"), np.hanning(11)[1:-1] / 5, mode="valid")
+def _smoothed(u: Floats, density: Floats) -> Floats:
+    """The trapezoid rule is accurate only if the spacing changes slowly, and without kinks, from node to node."""
+    spacing, slope = 1 / density, _SPACING_GROWTH * u
+    rising = np.minimum.accumulate(spacing - slope) + slope
+    spacing = np.minimum(rising, np.minimum.accumulate((spacing + slope)[::-1])[::-1] - slope)
+    # A mean over about two nodes on either side, taken in the variable in which they are evenly spaced.
+    integral = np.cumsum(1 / spacing) * (u[1] - u[0])
+    offsets = np.linspace(-2.5, 2.5, 21)
+    kernel = np.exp(-(offsets**2) / 2)
+    return kernel.sum() / (kernel @ np.interp(integral + offsets[:, None], integral, spacing))
 
 
 def factor_nodes(
@@ -107,19 +115,24 @@ def factor_nodes(
     weight = np.where(uncertain, min(1.0, _RESOLVED_OBLIGORS / count), 0.0)
     pools = pooled(pd, asset_correlation, weight, np.zeros(len(pd), int), df, width=0.5)
     axes = steepest_axes(pools, level)
-    steep = float(pools.latent.b.max())
-    # A small book is cheap, and its law has sharper features; so has one with extreme parameters.
-    spread = float(np.clip(count / 250, 0.7, 1.7))
-    awkward = count < 250 or steep > 2.5 or (pd[uncertain] > 0.5).any() or (df is not None and df < 3)
+    # With few degrees of freedom the mixing variable moves the scores faster than the factor does.
+    steep = float(pools.latent.b.max()) * (1 + 3 / (df or np.inf))
+    # One line or a small book is cheap, and small books and extreme parameters give sharper features.
+    spread = float(np.clip(count / 40, 0.7, 1.7))
+    awkward = count < 25 or steep > 4 or (pd[uncertain] > 0.5).any() or (df is not None and df < 3)
     u = np.linspace(-_REACH, _REACH, 1 + int(2 * _REACH * max(10.0, 2 * steep)))
+    spacing = (0.2 if steep > 16 else 0.35 if awkward else 0.7) / resolution
     parts = []
-    for number, (v, share) in enumerate(
-        zip(*lines(df, (0.35 if awkward else 0.7) / resolution, shift), strict=True)
-    ):
-        density = resolution * _smoothed(_node_density(pools, axes, u, v, spread))
+    for number, (v, share) in enumerate(zip(*lines(df, spacing, shift), strict=True)):
+        density = (resolution if df else 2 * resolution) * _smoothed(
+            u, _node_density(pools, axes, u, v, spread)
+        )
         # Staggered lines cancel each other's ripple.
         nodes, weights = _trapezoid(u, density, (shift + 0.382 * number) % 1)
         parts.append(np.stack([*axes.point(nodes, v), share * weights]))
     rule = np.concatenate(parts, axis=1)
-    factor, score, weights = rule[:, rule[2] > _LEAST_WEIGHT]
+    # A node matters by its weight, or by its share of the expected defaults if those are rare.
+    defaults = rule[2] * (pools.weight @ pools.latent.probabilities(rule[0], rule[1]))
+    matters = (rule[2] > _NEGLIGIBLE * (1 - level)) | (defaults > _NEGLIGIBLE * defaults.sum() / 10)
+    factor, score, weights = rule[:, matters & (rule[2] > 1e-15)]
     return Nodes(factor, score, weights / weights.sum())

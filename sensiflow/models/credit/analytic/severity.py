@@ -44,16 +44,17 @@ class Severities:
         return None if self.random.any() else common_unit(self.greatest)
 
     def stacks(self, obligors: Ints, step: float, degree: int) -> list[tuple[Ints, Floats]]:
-        """The obligors in sets of like size, each with its laws (d + 1, n); mass beyond `degree` is left out."""
+        """The obligors in sets of like size, each with its laws (d + 1, n) for a power of two d."""
         steps = np.round(self.greatest[obligors] / step, 7)
         beyond = (steps >= degree + 1) & ~self.random[obligors]
         powers = np.where(beyond, 0, np.ceil(np.log2(np.clip(steps, 1, degree))))
         return [
-            (obligors[powers == power], self._laws(obligors[powers == power], step, 2 ** int(power)))
+            (obligors[powers == power], self.laws(obligors[powers == power], step, 2 ** int(power)))
             for power in np.unique(powers)
         ]
 
-    def _laws(self, obligors: Ints, step: float, degree: int) -> Floats:
+    def laws(self, obligors: Ints, step: float, degree: int) -> Floats:
+        """(degree + 1, n); mass beyond `degree` is left out."""
         points = np.arange(degree + 1.0)[:, None]
         size, share, random = self.size[obligors] / step, self.share[obligors], self.random[obligors]
         laws = np.maximum(1 - np.abs(points - np.round(size * share, 7)), 0)

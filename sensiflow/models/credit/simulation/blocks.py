@@ -14,7 +14,7 @@ from sensiflow.models.credit.latent import Latent, mixing
 from sensiflow.models.credit.simulation.draws import (
     BetaQuantiles,
     Singles,
-    factor_scores,
+    block_scores,
     fast_normals,
     keyed_uniforms,
 )
@@ -76,11 +76,9 @@ class Simulator:
 
     def _systematic(self, number: int, size: int) -> tuple[Singles, Floats]:
         """(n, 1 + k) with the columns S, Z_1, ..., Z_k, and the weights (n,)."""
-        rng = stream(self.seed, "credit", "factors", number)
         # The mixing variable's coordinate is drawn for either copula, so that the factors stay the same.
-        scores = factor_scores(len(self.factors.loadings) + 1, size, rng, self.plain)[
-            -self.factors.dimension :
-        ]
+        scores = block_scores(self.seed, number, len(self.factors.loadings) + 1, size, self.plain)
+        scores = scores[-self.factors.dimension :]
         scores, weight = (scores, np.ones(size)) if self.shift is None else shifted(scores, self.shift)
         factor, score = self.factors.split(scores)
         return np.vstack([mixing(score, self.factors.df), factor]).T.astype(np.float32), weight

@@ -8,9 +8,11 @@ from scipy.special import betaincinv, expit, logit, ndtri
 
 from sensiflow.arrays import Floats, Ints
 from sensiflow.sampling.sobol import scrambled_sobol
+from sensiflow.sampling.streams import stream
 
 Singles = NDArray[np.float32]
 
+_MOST_REMEMBERED = 2**14
 _LOGITS = np.linspace(-14, 14, 449)
 _MEANS = np.sin(np.linspace(0, np.pi / 2, 257)) ** 2
 
@@ -18,6 +20,19 @@ _MEANS = np.sin(np.linspace(0, np.pi / 2, 257)) ** 2
 def factor_scores(dimension: int, count: int, rng: np.random.Generator, plain: bool) -> Floats:
     """Standard normals (dimension, count), from scrambled Sobol' points unless `plain`."""
     return rng.standard_normal((dimension, count)) if plain else ndtri(scrambled_sobol(dimension, count, rng))
+
+
+def block_scores(seed: int, number: int, dimension: int, count: int, plain: bool) -> Floats:
+    """A block's `factor_scores`. Small ones are remembered, since a study asks for them at every point."""
+    draw = _remembered_scores if dimension * count <= _MOST_REMEMBERED else _remembered_scores.__wrapped__
+    return draw(seed, number, dimension, count, plain)
+
+
+@lru_cache(maxsize=64)
+def _remembered_scores(seed: int, number: int, dimension: int, count: int, plain: bool) -> Floats:
+    scores = factor_scores(dimension, count, stream(seed, "credit", "factors", number), plain)
+    scores.flags.writeable = False
+    return scores
 
 
 def fast_normals(count: int, rng: np.random.Generator) -> Singles:

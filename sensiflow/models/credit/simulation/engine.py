@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeVar
 
@@ -27,7 +27,6 @@ from sensiflow.models.credit.simulation.sample import Sample, Tail, critical_val
 Scheme = Literal["importance", "quasi", "plain"]
 T = TypeVar("T")
 
-_LEAST_BLOCKS = 32
 _LARGEST_BLOCK = 2**15
 _MOST_KEPT_BYTES = 2**27
 _FEW_SCENARIOS = 100
@@ -49,6 +48,7 @@ class SimulationEngine:
     with_loss: bool = True
     """False if only defaults will be asked for."""
     with_detail: bool = False
+    _attachments: set[float] = field(default_factory=set, init=False)
 
     @cached_property
     def _simulator(self) -> Simulator:
@@ -57,7 +57,8 @@ class SimulationEngine:
 
     @cached_property
     def _sizes(self) -> list[int]:
-        count = max(_LEAST_BLOCKS, -(-self.scenarios // _LARGEST_BLOCK))
+        # More blocks give surer intervals, but small ones waste the evenness of Sobol' points.
+        count = max(16 if self.scenarios < 2**14 else 32, -(-self.scenarios // _LARGEST_BLOCK))
         return [(self.scenarios + number) // count for number in range(count)]
 
     def _for_each_block(self, work: Callable[[int], T]) -> Iterator[T]:
@@ -104,12 +105,8 @@ class SimulationEngine:
         return self._samples[measure].shortfall(level)
 
     def layer(self, attachment: float, detachment: float) -> Estimate:
-        sample = self._samples["loss"]
-        found = sample.layer(attachment, detachment)
-        # No scenario reached the layer, which does not show that none can.
-        return (
-            found if found.value else Estimate(0.0, 0.0, (detachment - attachment) * sample.unseen_chance())
-        )
+        self._attachments.add(attachment)
+        return self._samples["loss"].layer(attachment, detachment)
 
     def _contributions(self, number: int) -> Floats:
         """(2 levels, m): a block's part of the contributions, then the contributions of that block taken alone."""
@@ -145,6 +142,12 @@ class SimulationEngine:
                     f"Only {count} scenarios lie in the {100 * level:g}% tail of {measure}, so its figures and their "
                     "intervals are unreliable. Raise `scenarios`."
                 )
+        found.warnings += [
+            f"Only {count} scenarios reach the tranche that attaches at a loss of {attachment:.6g}, so its interval is "
+            "unreliable. Raise `scenarios`, or add a higher level to `quantiles`, at which importance sampling aims."
+            for attachment in sorted(self._attachments)
+            if 0 < (count := self._samples["loss"].count_from(attachment)) < _FEW_SCENARIOS
+        ]
         return found
 
 

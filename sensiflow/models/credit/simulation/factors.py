@@ -46,20 +46,21 @@ class Factors:
         return self.loadings @ scores[-len(self.loadings) :], scores[0]
 
 
-def tail_shift(book: Book, factors: Factors, level: float) -> Floats:
+def tail_shift(book: Book, factors: Factors, level: float, own_luck: bool = True) -> Floats:
     """s (dimension,): the systematic part of the likeliest way to the quantile at `level`.
 
     It solves s = Phi^-1(level) grad(mean) / sqrt(|grad(mean)|^2 + variance) for the conditional mean and
-    variance of a blend of loss and defaults, so it fades where the obligors' own luck makes the tail.
+    variance of a blend of loss and defaults, so it fades where the obligors' own luck makes the tail. The
+    large-portfolio limit has no `own_luck`.
     """
     amounts = book.amounts("loss")
     blend = 0.25 + 0.75 * amounts / (amounts.mean() or 1.0)
     pools = pooled(book.pd, book.asset_correlation, blend, factors.of_obligor, factors.df, width=0.1)
-    latent, size = pools.latent, (blend @ blend) / blend.sum()
+    latent, size = pools.latent, own_luck * (blend @ blend) / blend.sum()
     radius, shift = max(float(ndtri(level)), 0.0), np.zeros(factors.dimension)
     # Starting in the tail matters: at the centre, every conditional PD of a high-rated book may be 0.
     shift[0] = -radius
-    for _ in range(20):
+    for _ in range(10):
         factor, score = factors.split(shift[:, None])
         x = np.clip(latent.scores(factor[pools.sector], score)[:, 0], -38, 38)
         slopes = pools.weight * np.where(np.abs(x) < 38, np.exp(-(x**2) / 2), 0) / np.sqrt(2 * np.pi)

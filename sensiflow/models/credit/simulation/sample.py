@@ -65,6 +65,8 @@ class Sample:
             float(half_width(means, self._confidence)),
         )
         reach = max(min(width, self._greatest - attachment), value)
+        if not value:  # that no scenario reached the layer does not show that none can
+            return Estimate(0.0, 0.0, reach * self.unseen_chance())
         return Estimate(value, max(value - half, 0.0), min(value + half, reach))
 
     def unseen_chance(self) -> float:
