@@ -1,4 +1,4 @@
-"""Model `command`: a program that reads points from a CSV and writes results to another. It runs the config author's code."""
+"""Model `command`: a program that turns a CSV of points into one of results. It runs the config author's code."""
 
 import csv
 import json
