@@ -37,11 +37,12 @@ def block_size(count: int) -> int:
 
 
 class Hedge:
-    """The map e -> (e S - (e S F') M F W) / sd on the rows e of a matrix (rows, count).
+    """The map e -> (e S - (e S D F') M F W) / sd on the rows e of a matrix (rows, count).
 
     F (features, count) holds the slopes to cancel and M = (F W F' + ridge)^-1. W shifts the correction away
     from outlying points, which could not take it and keep their variance. S anticipates the final division by
     each point's exact standard deviation. W and S come from the previous step, whose slopes were similar.
+    D limits how much of an outlier's step the others take on.
     """
 
     def __init__(self, count: int) -> None:
@@ -58,9 +59,11 @@ class Hedge:
         gram[np.diag_indices(features)] += ridge + gram.trace() / _CONDITION
         solved = np.linalg.inv(gram) @ slopes
         leverages = np.einsum("fn,fn->n", solved, slopes)
-        scaled = np.multiply(slopes, scales, out=weighted)
+        # Cancelling an outlier's step in full would copy it into every other point.
+        damping = 1 / np.sqrt(1 + leverages / np.sqrt(count))
+        scaled = np.multiply(slopes, scales * damping, out=weighted)
         corrections = np.einsum("fn,fn->n", (scaled @ scaled.T) @ solved, solved)
-        deviations = np.sqrt(scales**2 * (1 - 2 * shares * leverages) + shares**2 * corrections)
+        deviations = np.sqrt(scales**2 * (1 - 2 * shares * damping * leverages) + shares**2 * corrections)
 
         solved *= shares / deviations
         mixed = (steps @ scaled.T) @ solved

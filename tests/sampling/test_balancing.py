@@ -16,6 +16,14 @@ def test_every_point_keeps_exactly_unit_variance_whatever_the_slopes(features, c
         assert (mixing**2).sum(axis=0) == pytest.approx(1, abs=1e-8)
 
 
+def test_an_outlier_does_not_make_the_other_points_move_as_one():
+    slopes, hedge = np.full((1, 200), 10.0), Hedge(200)
+    slopes[0, 0] = 3000
+    for _ in range(10):
+        mixing = hedge.apply(slopes, np.eye(200))
+    assert np.linalg.eigvalsh(mixing.T @ mixing).max() < 20
+
+
 def walk(seed, count, rows, steps):
     """Standard normals (rows, count), hedged on the exponential of the first row."""
     rng, source, hedge, points = (
