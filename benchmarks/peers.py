@@ -14,17 +14,16 @@ from benchmarks.measure import best_time, show
 from sensiflow.models.custom.expression import parse
 
 
-def openturns_sobol(case: cases.Case, samples: int, seed: int, resamples: int = 0) -> np.ndarray:
-    """Martinez's estimator, OpenTURNS's most accurate here, on a randomised Sobol' design."""
+def openturns_sobol(case: cases.Case, samples: int, resamples: int = 0) -> np.ndarray:
+    """Mauntz and Kucherenko's estimator, OpenTURNS's best on Ishigami, on its fixed Sobol' design."""
     inputs = case.config["inputs"]
-    ot.RandomGenerator.SetSeed(seed)
     law = ot.JointDistribution([ot.Uniform(x["low"], x["high"]) for x in inputs.values()])
     ot.ResourceMap.SetAsString("SobolIndicesExperiment-SamplingMethod", "QMC")
     points = ot.SobolIndicesExperiment(law, samples).generate()
     y = parse(case.config["model"]["formulas"]["y"], inputs)(
         dict(zip(inputs, np.array(points).T, strict=True))
     )
-    analysis = ot.MartinezSensitivityAlgorithm(points, ot.Sample(y[:, None]), samples)
+    analysis = ot.MauntzKucherenkoSensitivityAlgorithm(points, ot.Sample(y[:, None]), samples)
     if resamples:
         analysis.setUseAsymptoticDistribution(False)
         analysis.setBootstrapSize(resamples)
@@ -37,7 +36,7 @@ def against_openturns() -> None:
         table, exact, _ = repeated(case, {"method": "sobol", "samples": 1024}, 30)
         ours, theirs = (
             rmse(table[0], exact),
-            rmse(np.array([openturns_sobol(case, 1024, seed) for seed in range(30)]), exact),
+            rmse(openturns_sobol(case, 1024), exact),
         )
         show(
             f"Sobol on {name}, RMSE over OpenTURNS's",
@@ -47,7 +46,7 @@ def against_openturns() -> None:
         config = case.config | {"estimators": [{"method": "sobol", "samples": 16384}]}
         ours = best_time(partial(sensiflow.run, config))
         for what, resamples in (("1,000 resamples", 1000), ("no intervals", 0)):
-            theirs = best_time(partial(openturns_sobol, case, 16384, 0, resamples), 1)
+            theirs = best_time(partial(openturns_sobol, case, 16384, resamples), 1)
             show(
                 f"Sobol on {name}, 16,384 base points: OpenTURNS's time with {what} over ours",
                 theirs / ours,

@@ -86,7 +86,9 @@ def _conclusion(output: str, ranked: list[Index]) -> str:
         text += ", then " + " and ".join(f"{row.input} ({row.value:z.1%})" for row in ranked[1:3])
     if first.low is None:
         return text + (". This rests on a linearisation." if first.estimator.startswith("delta") else ".")
-    reach = max((row.high or 0) - (row.low or 0) for row in ranked) / 2
+    reach = max(
+        abs(bound - row.value) for row in ranked for bound in (row.low, row.high) if bound is not None
+    )
     noise = f"up to {100 * reach:.2g}" if reach > 1e-4 else "under 0.01"
     text += f". Sampling noise moves these shares by {noise} percentage points."
     if len(ranked) > 1 and (ranked[1].high or 0) >= first.low:
