@@ -6,12 +6,12 @@ matrix of all pairs of rows is needed. Products of different parts' covariances 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from sensiflow.arrays import Floats, Ints
+from sensiflow.arrays import Bools, Floats, Ints
 from sensiflow.errors import InputError
 from sensiflow.estimators.given.plain import PlainEstimator
 from sensiflow.estimators.given.sample import Sample, levels
@@ -20,7 +20,7 @@ from sensiflow.results.findings import Findings, Index
 
 MOST_IN_GROUP = 12
 _NODES = (1 + np.cos(np.pi * (np.arange(14) + 0.5) / 14)) / 2
-_MOST_FEATURES, _ROWS_AT_ONCE = 256, 8192
+_MOST_FEATURES, _ROWS_AT_ONCE, _PROBES = 256, 8192, 1024
 
 _MEASURE = Measure(
     title="What {output} depends on",
@@ -51,10 +51,12 @@ class Hsic(PlainEstimator):
     def _analyse(self, sample: Sample, outputs: Mapping[str, Floats]) -> Findings:
         kernels = {name: _Kernel.of([y], [False]) for name, y in outputs.items()}
         norms = {name: _squared_norms(sample, y, y) for name, y in kernels.items()}
+        probes = sample.stream("probes").permutation(sample.size)[:_PROBES]
+        reranked = {name: y.reranked(sample.parts, probes) for name, y in kernels.items()}
         indices: dict[str, list[Index]] = {name: [] for name in outputs}
         for group, members in sample.groups.items():
             x = _Kernel.of(list(sample.values[members]), sample.categorical[members].tolist())
-            own = _squared_norms(sample, x, x)
+            own, own_reranked = _squared_norms(sample, x, x), x.reranked(sample.parts, probes)
             for name, y in kernels.items():
                 scale = np.sqrt(np.maximum(own, 0) * np.maximum(norms[name], 0))
                 if not scale.min() > 1e-15:
@@ -63,7 +65,11 @@ class Hsic(PlainEstimator):
                         "dependence cannot be measured. Use a larger sample, or leave it out."
                     )
                 ratios = _squared_norms(sample, x, y) / scale
-                found = sample.interval(ratios[:1], (1 - sample.part_count) * ratios[1:, None])
+                # Leaving a part out also moves the others' ranks, and a few rows show what that does.
+                left_out = ratios[1:] + [
+                    _alignment(a, b) for a, b in zip(own_reranked, reranked[name], strict=True)
+                ]
+                found = sample.interval(ratios[:1], (1 - sample.part_count) * left_out[:, None])
                 indices[name].append(Index(name, sample.label, "hsic", group, *found.row(0)))
         return present(_MEASURE, [row for rows in indices.values() for row in rows])
 
@@ -96,6 +102,15 @@ class _Factor:
         mixing = (vectors[:, kept] / np.sqrt(weights[kept])).T  # Nystrom's features
         return cls(middle[level], mixing, weights[kept] / len(_NODES), False, inputs)
 
+    def without(self, left_out: Bools, rows: Ints) -> "_Factor":
+        """For `rows` only, ranked among the rows that are not left out."""
+        own = self.coordinate[rows]
+        if not self.categorical:
+            gone = np.sort(self.coordinate[left_out])
+            below = (np.searchsorted(gone, own) + np.searchsorted(gone, own, side="right")) / 2
+            own = (own * len(left_out) - below) / (len(left_out) - len(gone))
+        return replace(self, coordinate=own)
+
     def features(self, rows: Ints) -> Floats:
         if self.categorical:
             return self.mixing[:, self.coordinate[rows].astype(int)]
@@ -126,6 +141,22 @@ class _Kernel:
         for factor, chosen in zip(self.factors, self.products.T, strict=True):
             result *= factor.features(rows)[chosen]
         return result
+
+    def reranked(self, parts: Ints, rows: Ints) -> list[Floats]:
+        """Centred features of some rows, as they would be with each part left out of the ranking."""
+        tables = [
+            replace(self, factors=[each.without(parts == part, rows) for each in self.factors]).features(
+                np.arange(len(rows))
+            )
+            for part in range(parts.max() + 1)
+        ]
+        return [table - table.mean(axis=1, keepdims=True) for table in tables]
+
+
+def _alignment(a: Floats, b: Floats) -> float:
+    """The plain index of centred features (p, n) and (q, n)."""
+    scale = np.linalg.norm(a @ a.T) * np.linalg.norm(b @ b.T)
+    return float(np.sum((a @ b.T) ** 2) / scale) if scale > 1e-15 else 0.0
 
 
 def _covariance(x: _Kernel, y: _Kernel, rows: Ints) -> Floats:

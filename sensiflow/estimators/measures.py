@@ -32,7 +32,7 @@ def _bounds(row: Index) -> tuple[float, float]:
 
 def _cells(rows: Sequence[Index | None]) -> list[str]:
     """Values with their bounds, to the decimals that give the column's largest four digits."""
-    largest = max((abs(row.value) for row in rows if row), default=0.0) or 1.0
+    largest = max((abs(row.value) for row in rows if row and math.isfinite(row.value)), default=0.0) or 1.0
     decimals = max(3 - math.floor(math.log10(largest)), 0)
     style = f"z,.{decimals}f" if 1e-4 < largest < 1e12 else "z.3e"
     return [

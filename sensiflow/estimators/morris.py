@@ -86,7 +86,8 @@ class _Paths(Plan):
 
     def probabilities(self, levels: Ints, coordinates: list[int] | slice = slice(None)) -> Floats:
         margins = self._margins[coordinates, None]
-        return margins + (1 - 2 * margins) * levels / (self.levels - 1)
+        # The nudge settles a level that falls on the boundary between two options.
+        return margins + (1 - 2 * margins) * levels / (self.levels - 1) + 1e-15 * (levels > 0)
 
     @cached_property
     def _starts(self) -> Ints:

@@ -18,14 +18,15 @@ from sensiflow.estimators.base import Estimator, Outputs, Plan, Setting
 from sensiflow.estimators.conditional import centre_and_scale
 from sensiflow.estimators.intervals import studentised
 from sensiflow.estimators.polynomial.expansion import Expansion
-from sensiflow.estimators.polynomial.fit import Limits, fit_expansion
+from sensiflow.estimators.polynomial.fit import Limits
+from sensiflow.estimators.surrogate_fit import fit_surrogate
 from sensiflow.estimators.surrogate_routes import Route, routes_for
 from sensiflow.results.charts import Lines, Series
 from sensiflow.results.findings import Findings, Index, Metric, Section
 
 _FOLDS, _POINTS_PER_TERM, _MOST_TERMS = 10, 3, 250
 _MOST_POINTS, _MOST_INPUTS, _MOST_INPUT_VALUES = 20_000, 200, 500_000
-_GOOD_ENOUGH, _EXACT = 1e-3, 1e-8
+_GOOD_ENOUGH, _EXACT = 5e-3, 1e-8
 _MOST_CHARTS, _MOST_DOTS = 4, 500
 
 
@@ -83,10 +84,12 @@ class _Training(Plan):
     def _fit(self, route: Route, y: Floats) -> _Fit:
         """For a standardised output (n,)."""
         latent, fold = route.latent(self._uniforms), self.setting.stream("folds").permutation(len(y)) % _FOLDS
-        limits = Limits(min(len(y) // _POINTS_PER_TERM, _MOST_TERMS), route.mixed_degree, _EXACT)
-        surrogates, predictions = [fit_expansion(route.law, latent, y, limits)], np.empty(len(y))
+        limits = Limits(
+            min(len(y) // _POINTS_PER_TERM, _MOST_TERMS), mixed_degree=route.mixed_degree, unexplained=_EXACT
+        )
+        surrogates, predictions = [fit_surrogate(route.law, latent, y, limits)], np.empty(len(y))
         for left_out in (fold == number for number in range(_FOLDS)):
-            surrogates.append(fit_expansion(route.law, latent[:, ~left_out], y[~left_out], limits))
+            surrogates.append(fit_surrogate(route.law, latent[:, ~left_out], y[~left_out], limits))
             predictions[left_out] = surrogates[-1](latent[:, left_out])
         return _Fit(route, surrogates, predictions, float(np.mean((y - predictions) ** 2)))
 

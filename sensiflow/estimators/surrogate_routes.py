@@ -107,7 +107,7 @@ def _stand_in(marginal: Marginal) -> Marginal:
 class _Sampled(Route):
     """For any law. The polynomial is in each input's own basis, so it sees a discrete input only by its value."""
 
-    description = "they come from sampling it, as the inputs' dependence allows no closed form"
+    description = "they come from sampling it, as it has no closed form under this dependence"
 
     @cached_property
     def law(self) -> InputLaw:

@@ -102,16 +102,18 @@ class DataModel(TableSource, Model):
         return positions.astype(float), labels.tolist()
 
     @cached_property
+    def _unlisted(self) -> list[str]:
+        """The columns whose part the config leaves to be found out."""
+        listed = [*(self.outputs or []), *self.categorical]
+        headers = self._table.names if self.inputs is None else []
+        return [
+            header for header in headers if header and not any(answers_to(header, name) for name in listed)
+        ]
+
+    @cached_property
     def _left_out(self) -> dict[str, str]:
         """The columns that are not taken as inputs by default, each with the reason."""
-        if self.inputs is not None:
-            return {}
-        spoken_for = [*(self.outputs or []), *self.categorical]
-        reasons = {
-            header: _why_no_input(header, self._column(header))
-            for header in self._table.names
-            if header and not any(answers_to(header, name) for name in spoken_for)
-        }
+        reasons = {header: _why_no_input(header, self._column(header)) for header in self._unlisted}
         return {header: reason for header, reason in reasons.items() if reason}
 
     def check(self) -> list[str]:
@@ -127,7 +129,18 @@ class DataModel(TableSource, Model):
         ]
         if self.inputs is None and "" in self._table.names:
             warnings.append(f"A column of {self.file.name} has no name, so it is not an input.")
-        return warnings + self._repeated_rows()
+        return warnings + self._possible_ids() + self._repeated_rows()
+
+    def _possible_ids(self) -> list[str]:
+        """Policy numbers and amounts in whole euros look alike, so these columns are kept, but named."""
+        return [
+            f"Column '{header}' of {self.file.name} has a different whole number in every row, and is not left out. "
+            "If it is an id, list it in `model.ignore_columns`; if not, list the inputs in `model.inputs`."
+            for header in self._unlisted
+            if header not in self._left_out
+            and not (self._column(header)[0] % 1).any()
+            and len(np.unique(self._column(header)[0])) == len(self._table)
+        ]
 
     def _repeated_rows(self) -> list[str]:
         names = self.inputs or [name for name in self._table.names if name and name not in self._left_out]
