@@ -141,6 +141,10 @@ class AlmModel(Model, ScenarioSpec):
             findings.extend(report.describe(case.opening, valuation, findings.metrics, context.level))
         return findings
 
+    def opening(self) -> Opening:
+        """The fund on the valuation date."""
+        return self._case(0).opening
+
     def scenario_set(self, seed: int) -> ScenarioSet:
         """The scenarios that a run with this seed values the fund on."""
         return self._case(seed).scenarios

@@ -18,6 +18,10 @@ _LABELS = {
     "profit": "Yearly profits and losses",
     "final_release": "Paid to the shareholder at the end",
 }
+_WIDE_INTERVALS = (
+    "One quasi-random set cannot measure its own error, so these intervals are those of independent scenarios, "
+    "and too wide. Several `randomisations` in the generator, or `replicate`, give the real ones."
+)
 _QUANTILES = np.arange(1, 200) / 200
 
 
@@ -33,7 +37,7 @@ def describe(opening: Opening, valuation: Valuation, metrics: Sequence[Metric], 
             _guarantee_section(valuation, figures),
             _leakage_section(leakage),
         ],
-        conclusions=_conclusions(figures),
+        conclusions=_conclusions(figures) + [_WIDE_INTERVALS] * (valuation.dependence.kind == "single set"),
         notes=[
             f"{opening.model_points:,} model points are projected as {len(opening.fund.cohorts):,} cohorts, "
             f"without approximation, over {opening.fund.horizon} years in {len(valuation.ran_out):,} scenarios.",

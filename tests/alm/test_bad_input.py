@@ -1,0 +1,140 @@
+"""Each fault is refused with its place and its cause."""
+
+import pytest
+
+from sensiflow.errors import InputError, dotted
+from tests.alm import books
+
+MIX = {"bond": 0.6, "USD.bond": 0.05, "equity": 0.15, "USD.equity": 0.05, "property": 0.1, "cash": 0.05}
+
+
+def refusal(folder, changes=None, **files):
+    with pytest.raises(InputError) as caught:
+        books.model(folder, changes, **files).check()
+    return caught.value
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("fund.investment.mix", MIX | {"bond": 0.5}, "add up to 0.9"),
+        ("fund.investment.mix", MIX | {"bond": "rest", "cash": 0.9}, "add up to 1.25"),
+        ("fund.investment.mix", MIX | {"bond": "rest", "cash": "rest"}, "only one class"),
+        ("fund.investment.mix", MIX | {"bond": 60}, "write 0.6 or 60%"),
+        ("fund.investment.mix", MIX | {"bonds": 0}, "Did you mean 'bond'"),
+        ("fund.investment.mix", MIX | {"EUR.bond": 0}, "appears twice"),
+        ("fund.investment.mix", {"bond": 1}, "the mix leaves out"),
+        ("fund.balance_sheet", {"ppe": 40}, "a gap of +10.00"),
+        ("fund.balance_sheet", {"ppe": 60}, "a gap of -10.00"),
+        ("fund.balance_sheet.ppe", [1] * 9, "within 8 years"),
+        ("fund.lapses.structural", {1: 0.03}, "start at seniority 0"),
+        ("fund.lapses.structural", 5, "write 0.05 or 5%"),
+        ("fund.lapses.dynamic", {"alpha": 0.0}, "thresholds must rise"),
+        ("fund.crediting.financial_share", 85, "write 0.85 or 85%"),
+        ("fund.shocks.equity", -39, "write -0.39"),
+        ("fund.shocks.fx", -1, "above -1"),
+        ("fund.assets.quote_curves", {"CHF": 0.01}, "no such currency"),
+        ("generator", "latice-pca", "Did you mean 'lattice-pca'"),
+        ("generator", {"name": "lattice-pca", "skip": 1}, "unknown key"),
+        ("generator", {"sequence": "mt", "skip": 1}, "sobol, faure and torus only"),
+        ("scenarios", 10**6, "100000"),
+    ],
+)
+def test_a_faulty_setting(tmp_path, key, value, cause):
+    error = refusal(tmp_path, {key: value})
+    assert dotted(error.key).startswith(key)
+    assert cause in error.message
+
+
+@pytest.mark.parametrize(
+    ("row", "column", "cause"),
+    [
+        (
+            "19,F,1,400,0,0.008,20",
+            "age",
+            "outside the mortality table, whose female rates run from 20 to 120",
+        ),
+        ("121,M,1,400,0,0.008,20", "age", "outside the mortality table"),
+        ("70.5,F,12,400,0,0.008,20", "age", "whole years"),
+        ("70,X,12,400,0,0.008,20", "sex", "expected M or F"),
+        ("70,F,71,400,0,0.008,20", "seniority", "older than its holder"),
+        ("70,F,12,-400,0,0.008,20", "reserve", "negative"),
+        ("70,F,12,400,2.5,0.008,20", "guaranteed_rate", "column_units: {guaranteed_rate: percent}"),
+        ("70,F,12,400,0,0.8,20", "charges", "percent"),
+    ],
+)
+def test_a_faulty_model_point(tmp_path, row, column, cause):
+    error = refusal(tmp_path, points=[books.POINTS[0], row])
+    assert (error.file.name, error.line) == ("points.csv", 3)
+    assert column in str(error)
+    assert cause in error.message
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("equty,EUR,100,100,,,", "Did you mean 'equity'"),
+        ("equity,CHF,100,100,,,", "no currency 'CHF'"),
+        ("cash,USD,100,100,,,", "one-year bond"),
+        ("cash,EUR,100,101,,,", "cash has one value"),
+        ("bond,EUR,100,100,100,,5", "needs its coupon"),
+        ("bond,EUR,100,100,100,2.5,5", "percent"),
+        ("bond,EUR,100,100,100,0.02,2031", "years from 1 to 100"),
+        ("bond,EUR,100,100,100000,0.02,5", "times the nominal"),
+        ("bond,EUR,100,1000,100,0.02,5", "10 times the risk-free value"),
+    ],
+)
+def test_a_faulty_asset(tmp_path, row, cause):
+    error = refusal(tmp_path, assets=["cash,EUR,800,800,,,", row])
+    assert (error.file.name, error.line) == ("assets.csv", 3)
+    assert cause in error.message
+
+
+@pytest.mark.parametrize(
+    ("rows", "values", "cause"),
+    [
+        (
+            [f"{age},{1000 - age},{1000 - age}" for age in range(50, 76)],
+            "survivors",
+            "runs past the mortality",
+        ),
+        (["60,0.01,0.01", "61,0.02,0.02"], "survivors", "set `values: rates`"),
+        (["60,900,900", "61,800,800"], "rates", "set `values: survivors`"),
+        (["60,900,900", "62,800,800"], "survivors", "rise by one"),
+    ],
+)
+def test_a_faulty_mortality_table(tmp_path, rows, values, cause):
+    table = {"file": books.write(tmp_path / "table.csv", "age,male,female", rows), "values": values}
+    assert cause in refusal(tmp_path, {"fund.mortality": table}).message
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"market": None}, "found neither"),
+        ({"market.economies.EUR.property": None}, "needs EUR.property"),
+        ({"market.economies.EUR.real": None, "market.economies.EUR.real_curve": None}, "needs EUR.cpi"),
+    ],
+)
+def test_a_market_that_cannot_value_the_fund(tmp_path, changes, cause):
+    assert cause in refusal(tmp_path, changes).message
+
+
+def test_too_much_work_is_refused_before_it_starts(tmp_path):
+    rows = [f"60,M,3,0.45,{number * 1e-5:.5f},0.006,1" for number in range(2000)]
+    assert (
+        "the limit is 1e+10" in refusal(tmp_path, {"scenarios": 100_000, "horizon": 60}, points=rows).message
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"market.economies.EUR.curve.flat": 0.05}, "quoted on another curve"),
+        ({"fund.crediting.financial_share": 0.8}, "less than French law"),
+        ({"fund.balance_sheet": {"ppe": 49, "tolerance": 0.01}}, "out by +1.00"),
+    ],
+)
+def test_what_is_doubtful_is_a_warning(tmp_path, changes, cause):
+    (warning,) = books.model(tmp_path, changes).check()
+    assert cause in warning
