@@ -26,7 +26,7 @@ from sensiflow.results.findings import Findings, Index, Metric, Section
 
 _FOLDS, _POINTS_PER_TERM, _MOST_TERMS = 10, 3, 250
 _MOST_POINTS, _MOST_INPUTS, _MOST_INPUT_VALUES = 20_000, 200, 500_000
-_GOOD_ENOUGH, _EXACT = 5e-3, 1e-8
+_GOOD_ENOUGH, _EXACT = 1e-4, 1e-8
 _MOST_CHARTS, _MOST_DOTS = 4, 500
 
 

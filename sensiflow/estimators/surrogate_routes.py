@@ -22,7 +22,7 @@ from sensiflow.inputs.law import InputLaw
 from sensiflow.inputs.marginal import Marginal
 
 _GROUPS_IN_CLOSED_FORM = 12
-_SAMPLED_INPUT_VALUES, _FEWEST_SAMPLES, _MOST_SAMPLES = 2**25, 2048, 2**17
+_SAMPLED_INPUT_VALUES, _FEWEST_SAMPLES, _MOST_SAMPLES = 2**24, 2048, 2**17
 
 
 @dataclass(frozen=True)
