@@ -122,7 +122,7 @@ class AnalyticLaw:
     def shortfall(self, level: float) -> Estimate:
         """Acerbi and Tasche's q + E[(X - q)+] / (1 - level)."""
         if level not in self._by_level:
-            return Estimate(min(self._mixture.mean / (1 - level), self._total))
+            return Estimate(min(float(self._mixture.exact_means.sum()) / (1 - level), self._total))
         law = self._by_level[level]
         quantile = self._position(law, level) * law.lattice.step
         excess = max(self._mixture.mean - law.limited_mean(quantile), 0.0)
@@ -149,7 +149,7 @@ class AnalyticLaw:
 
     def contributions(self, level: float) -> Floats:
         """(m,): E[X_j; X in the worst 1 - level of outcomes] / (1 - level), with part of the atom at q."""
-        parts = self._mixture.obligor_means
+        parts = self._mixture.exact_means
         if level in self._by_level:
             law = self._by_level[level]
             position = self._position(law, level)
@@ -157,7 +157,9 @@ class AnalyticLaw:
             body[position] = np.clip(
                 (level - law.probabilities[:position].sum()) / law.probabilities[position], 0, 1
             )
-            parts = np.maximum(parts - self._mixture.partial_means(law.lattice, body), 0)
+            parts = np.maximum(
+                self._mixture.obligor_means - self._mixture.partial_means(law.lattice, body), 0
+            )
         # An amount far below one step can be credited with more than it can lose. What that cuts off, and rounding
         # in the last digits, is spread over all, so that the parts add up.
         parts = np.minimum(parts / (1 - level), self._mixture.severities.greatest)
@@ -169,11 +171,13 @@ class AnalyticLaw:
         laws = sorted({whole, *self._by_level.values()}, key=lambda law: (law.lattice.step, law.lattice.end))
         values, exceedance, covered = [], [], -1.0
         for law in laws:
-            new = (law.lattice.points > covered) & (law.lattice.points <= self._total * (1 + 1e-9))
+            new = (law.lattice.points > covered) & (law.lattice.points < self._total * (1 - 1e-9))
             values.append(law.lattice.points[new])
             exceedance.append(law.exceedance[new])
             covered = max(covered, law.lattice.end)
-        chances = np.minimum.accumulate(np.concatenate(exceedance))
+        # Rounding can carry the worst outcome past the greatest possible value, where it belongs.
+        values.append(np.array([self._total]))
+        chances = np.minimum.accumulate(np.concatenate([*exceedance, np.zeros(1)]))
         chances[0] = max(1 - self._mixture.chance_of_nothing, chances[0])
         keep = -np.diff(chances, prepend=1.0) > 1e-13
         return Curve(np.concatenate(values)[keep], chances[keep])

@@ -77,7 +77,7 @@ class Mixture:
     @cached_property
     def mean(self) -> float:
         """The mean under the quadrature, which is consistent with its other figures."""
-        return float(self._nodes.weight @ self._conditional_moments[0])
+        return float(self.obligor_means.sum())
 
     @cached_property
     def chance_of_nothing(self) -> float:
@@ -153,7 +153,13 @@ class Mixture:
 
     @property
     def obligor_means(self) -> Floats:
-        return self._integrated_pd[self._grade] * self.severities.moments[0]
+        # The nodes may not reach a very rare default. It lies in the tail, so its exact mean can stand in.
+        pd = np.where(self._pd < 1e-7, self._pd, self._integrated_pd)
+        return pd[self._grade] * self.severities.moments[0]
+
+    @property
+    def exact_means(self) -> Floats:
+        return self._pd[self._grade] * self.severities.moments[0]
 
     def partial_means(self, lattice: Lattice, payoff: Floats) -> Floats:
         """(m,): E[X_j payoff(X)] for each obligor's loss X_j, where `payoff` is 0 beyond the lattice."""

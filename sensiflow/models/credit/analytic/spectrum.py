@@ -37,7 +37,8 @@ class LargeAmounts:
 
     def _factors(self, some: slice | Ints, p: Floats) -> Spectra:
         """1 + p (transform - 1) at one node, as (obligors, frequencies)."""
-        factors = (self._changes[some].view(float) * p[some, None]).view(complex)
+        # A sure default could make a factor exactly 0, which could not be divided out again.
+        factors = (self._changes[some].view(float) * np.minimum(p[some, None], 1 - 1e-13)).view(complex)
         factors += 1
         return factors
 
