@@ -11,8 +11,9 @@ from sensiflow.errors import InputError, suggest, under
 from sensiflow.estimators import ESTIMATORS
 from sensiflow.estimators.base import Estimator, GivenData, Plan, Setting
 from sensiflow.files.salib import read_parameters
+from sensiflow.inputs.dependence import Dependence
 from sensiflow.inputs.discrete import Choice
-from sensiflow.inputs.observations import Observations
+from sensiflow.observations import Observations
 from sensiflow.results.findings import Findings
 from sensiflow.spec import Location, find_file, located
 from sensiflow.validation import validate
@@ -124,6 +125,8 @@ def _prepare(source: Source, spec: StudySpec, location: Location) -> Study:
     if spec.estimators and not names:
         raise InputError("estimators need `inputs`. Add some, or remove this section.", key=("estimators",))
     with under("dependence"):
+        if observations and spec.dependence != Dependence():
+            raise InputError("an existing sample has the dependence that it has. Remove this section.")
         law = spec.dependence.law(spec.inputs, warnings)
     warnings += bound.check_ranges() + replaced_sections(spec.model, bound)
     estimators = (

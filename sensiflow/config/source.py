@@ -1,5 +1,6 @@
 """A config as it was given: a file or a mapping, with the command line's changes."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ import numpy as np
 from sensiflow.config.overrides import with_values
 from sensiflow.errors import InputError, dotted
 from sensiflow.files.yaml_file import read_yaml
-from sensiflow.files.yaml_text import MAX_DEPTH, Document
+from sensiflow.files.yaml_text import MAX_DEPTH, Document, plain_scalar
 
 
 @dataclass(frozen=True)
@@ -59,4 +60,6 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return [_plain(item, depth + 1) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, str) and re.fullmatch(r"[-+0-9.]+(\s*%|[eE][-+]?[0-9]+)", value):
+        return plain_scalar(value)  # other YAML readers leave 5% and 1e-3 as text
     return str(value) if isinstance(value, Path) else value

@@ -12,7 +12,7 @@ from sensiflow.arrays import Bools, Floats
 from sensiflow.errors import InputError
 from sensiflow.estimators.intervals import Bootstrap
 from sensiflow.inputs.law import InputLaw
-from sensiflow.inputs.observations import Observations
+from sensiflow.observations import Observations
 from sensiflow.results.findings import Findings
 from sensiflow.sampling.cube import Generator, unit_points
 from sensiflow.sampling.streams import stream
@@ -121,7 +121,8 @@ class Estimator(Spec):
     def plan_given(self, data: GivenData) -> Callable[[], Findings]:
         """For a sample that already exists: check at little cost, and return the analysis to be run."""
         raise InputError(
-            f"{self.method} chooses its own points, so it cannot use an existing sample. Use sobol or shapley.",
+            f"{self.method} chooses its own points, so it cannot use an existing sample. Use sobol, shapley, "
+            "rbd-fast, borgonovo, pawn or hsic.",
             key=("method",),
         )
 

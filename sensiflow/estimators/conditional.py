@@ -18,7 +18,8 @@ from sensiflow.arrays import Bools, Floats
 from sensiflow.estimators.base import Outputs, Plan
 from sensiflow.estimators.intervals import Estimates, from_rows, from_units, influence
 from sensiflow.estimators.polynomial.expansion import Expansion, affordable_mixed_degree
-from sensiflow.estimators.polynomial.fit import Limits, fit_expansion
+from sensiflow.estimators.polynomial.fit import Limits
+from sensiflow.estimators.polynomial.interactions import fit_surrogate
 from sensiflow.inputs.law import InputLaw
 from sensiflow.results.findings import Findings, Index, Metric
 
@@ -101,7 +102,7 @@ class ConditionalPlan(Plan):
             min(affordable_mixed_degree(self._twin, self._masks_in_all()), _HERMITE_DEGREE),
             hermite_degree=_HERMITE_DEGREE,
         )
-        return fit_expansion(self._twin, np.concatenate(latent, axis=1), training, limits)
+        return fit_surrogate(self._twin, np.concatenate(latent, axis=1), training, limits)
 
     @property
     def _halves(self) -> tuple[range, range]:

@@ -19,7 +19,7 @@ from sensiflow.estimators.conditional import centre_and_scale
 from sensiflow.estimators.intervals import studentised
 from sensiflow.estimators.polynomial.expansion import Expansion
 from sensiflow.estimators.polynomial.fit import Limits
-from sensiflow.estimators.surrogate_fit import fit_surrogate
+from sensiflow.estimators.polynomial.interactions import fit_surrogate
 from sensiflow.estimators.surrogate_routes import Route, routes_for
 from sensiflow.results.charts import Lines, Series
 from sensiflow.results.findings import Findings, Index, Metric, Section

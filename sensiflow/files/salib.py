@@ -11,7 +11,7 @@ import numpy as np
 from sensiflow.arrays import Floats
 from sensiflow.errors import InputError, suggest
 from sensiflow.files.text import read_text
-from sensiflow.inputs.observations import Observations
+from sensiflow.observations import Observations
 from sensiflow.spec import DataFile, Spec
 
 _DISTRIBUTIONS = ("unif", "norm", "lognorm", "logunif", "triang")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from sensiflow.arrays import Floats
-from sensiflow.inputs.observations import Observations
+from sensiflow.observations import Observations
 from sensiflow.results.findings import Findings, Metric
 from sensiflow.spec import Spec
 

@@ -51,10 +51,12 @@ def lay_out(chart: Bars) -> BarLayout:
         float,
     )
     least, greatest = float(np.nanmin(numbers)), float(np.nanmax(numbers))
-    ticks = _ticks(least if least < -0.004 * greatest else 0.0, greatest)
+    # A bar or whisker just below zero gets a little room, not a whole tick's.
+    ticks = _ticks(least if least < -0.1 * greatest else 0.0, greatest)
+    left = min(ticks[0], least)
 
     def place(value: float) -> float:
-        return round(100 * min(max((value - ticks[0]) / (ticks[-1] - ticks[0]), 0), 1), 2)
+        return round(100 * min(max((value - left) / (ticks[-1] - left), 0), 1), 2)
 
     def span(a: float, b: float) -> Span:
         return place(min(a, b)), round(abs(place(a) - place(b)), 2)

@@ -53,7 +53,7 @@ def index_tables(output: str, columns: Columns) -> list[Table]:
     for pack in packs:
         largest = {name: abs(row.value) for key in pack for name, row in columns[key].items()}
         names = sorted(largest, key=lambda name: (ranking.get(name, len(ranking)), -largest[name]))
-        header = {key: key[1] if key[0] == key[1] else " ".join(key) for key in pack}
+        header = {key: key[1] if key[1].startswith(key[0]) else " ".join(key) for key in pack}
         cells = {header[key]: [_shown(columns[key].get(name)) for name in names] for key in pack}
         estimators = " and ".join(dict.fromkeys(name for name, _ in pack))
         tables.append(Table(f"{output}: indices from {estimators}", {"input": names, **cells}))
@@ -90,7 +90,7 @@ def _conclusion(output: str, ranked: list[Index]) -> str:
         abs(bound - row.value) for row in ranked for bound in (row.low, row.high) if bound is not None
     )
     noise = f"up to {100 * reach:.2g}" if reach > 1e-4 else "under 0.01"
-    text += f". Sampling noise moves these shares by {noise} percentage points."
+    text += f". The margin of error is {noise} percentage points."
     if len(ranked) > 1 and (ranked[1].high or 0) >= first.low:
         text += " The first two are too close to tell apart."
     return text
@@ -106,11 +106,11 @@ def _remarks(best: dict[str, dict[str, Index]], dependent: bool) -> list[str]:
         return [
             f"{start}. That exceeds 1 because dependent inputs carry some of the same information, and each of them "
             "is credited with it. For the same reason a total index can be smaller than the first-order one. Shapley "
-            "effects share the common part out, and always add up to 1."
+            "effects share the common part out, so that nothing is counted twice."
         ]
     if dependent:
         return [
-            f"{start}. Where inputs depend on each other this sum need not be 1; that of Shapley effects is."
+            f"{start}. Where inputs depend on each other this sum need not be 1, so read the Shapley effects."
         ]
     if total < 0.98 - noise:
         return [f"{start}. The other {1 - total:.0%} of the variance comes from interactions between inputs."]
@@ -122,7 +122,7 @@ def _reading_guide(level: float) -> str:
         "The first-order index is the share of variance that would go, on average, if the input became known. The "
         "total index is the share that would stay if everything else became known. The Shapley effect is the input's "
         "fair share, with interactions and dependence divided among those involved. Whiskers and ± give "
-        f"{100 * level:g}% intervals for sampling noise, which can also put an estimate slightly below 0."
+        f"{100 * level:g}% intervals. Sampling noise can put an estimate slightly below 0."
     )
 
 

@@ -49,8 +49,11 @@ def is_numeric(column: Sequence[str]) -> bool:
 
 
 def metrics_table(results: Results, outputs: Sequence[str]) -> Table:
-    """The metrics, with the study's outputs first."""
-    rows = sorted(results.metrics, key=lambda row: row.name not in outputs)
+    """The metrics: the study's outputs first, then the estimators' own."""
+    estimators = tuple({f"{row.estimator}." for row in results.indices})
+    rows = sorted(
+        results.metrics, key=lambda row: (row.name not in outputs, not row.name.startswith(estimators))
+    )
     return Table.of_rows(
         "Metrics",
         ("name", "value"),

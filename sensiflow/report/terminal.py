@@ -62,7 +62,7 @@ def show_results(results: Results, outputs: Sequence[str]) -> None:
     count = f"{results.evaluations:,} evaluation{'s' * (results.evaluations != 1)}"
     say(f"{results.name}: {count}, {100 * results.level:g}% intervals", "bold")
     if results.metrics:
-        show_table(metrics_table(results, outputs), 3 if results.indices else 14)
+        show_table(metrics_table(results, outputs), 8 if results.indices else 14)
     for output, columns in list(by_output(results.indices).items())[:_MOST_OUTPUTS]:
         for table in index_tables(output, columns):
             show_table(table)

@@ -217,6 +217,11 @@ def test_a_huge_offset_changes_no_index(case):
     assert indices(1e9) == pytest.approx(indices(0), abs=1e-6)
 
 
+def test_the_control_variate_finds_a_pure_interaction():
+    results = run(formula("x1 * x2 + x3", normals(1, 1, 1)), {"method": "sobol", "samples": 512})
+    assert estimates(results, "total")[0] == pytest.approx([0.5, 0.5, 0.5], abs=1e-9)
+
+
 def test_an_input_without_effect_gets_exactly_zero():
     results = run(formula("abs(x1 - 0.3) * exp(x2)", uniforms(3)), "sobol", "shapley")
     assert [row.value for row in results.indices if row.input == "x3"] == pytest.approx([0, 0, 0], abs=1e-12)

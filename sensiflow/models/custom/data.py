@@ -14,8 +14,8 @@ from sensiflow.files.cells import is_placeholder
 from sensiflow.files.headings import answers_to
 from sensiflow.files.numerals import parse_numeral
 from sensiflow.files.table import DataTable, TableSource, read_table
-from sensiflow.inputs.observations import Observations
 from sensiflow.models.base import Columns, Context, Figures, Model
+from sensiflow.observations import Observations
 from sensiflow.results.findings import Findings, Metric
 from sensiflow.spec import Text
 

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from sensiflow.errors import InputError, under
 from sensiflow.files.salib import SalibFiles, read_study
-from sensiflow.inputs.observations import Observations
 from sensiflow.models.base import Columns, Context, Figures, Model
+from sensiflow.observations import Observations
 from sensiflow.results.findings import Findings
 from sensiflow.spec import Text
 

@@ -1,7 +1,6 @@
 """The sparse fit, completed by interactions between inputs that have no effect alone.
 
-The search grows terms from those that it already has, so it never reaches x1 * x2 for two centred inputs. A
-control variate can do without such a term, and a surrogate cannot.
+The search grows terms from those that it already has, so it never reaches x1 * x2 for two centred inputs.
 """
 
 from collections.abc import Sequence
