@@ -14,7 +14,7 @@ _MOST_ROWS = 24
 
 def summarise(outcome: Outcome) -> tuple[Findings, str | None]:
     """The metrics and the conclusion, and why the scenarios fail if they do."""
-    figures = outcome.error_figures() | outcome.verdict_figures()
+    figures = outcome.verdict_figures() | outcome.error_figures()
     findings = Findings(metrics=[Metric(name, value) for name, value in figures.items()])
     tests, outside = len(outcome.targets), int((~outcome.inside).sum())
     verdict = "pass" if outcome.passed else "fail" if outcome.has_verdict else "are too few for a verdict in"
