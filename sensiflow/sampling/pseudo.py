@@ -23,6 +23,10 @@ class NormalSource(ABC):
     def normals(self, rows: int, count: int) -> Floats:
         """The next (rows, count) draws; a column belongs to one scenario."""
 
+    def fill(self, out: Floats) -> None:
+        """Write the next draws into a contiguous array (rows, count)."""
+        out[:] = self.normals(*out.shape)
+
 
 class MersenneTwister(NormalSource):
     def __init__(self, seed: int) -> None:
@@ -42,18 +46,29 @@ class BoxMuller(NormalSource):
         self._bits = np.random.SFC64(seed)
 
     def normals(self, rows: int, count: int) -> Floats:
-        words = self._bits.random_raw((rows * count + 1) // 2).astype("<u8", copy=False)
-        pairs = words.view("<u4").reshape(2, -1) + 0.5
+        pairs = np.empty((2, (rows * count + 1) // 2))
+        self._transform(pairs)
+        return pairs.ravel()[: rows * count].reshape(rows, count)
+
+    def fill(self, out: Floats) -> None:
+        if out.size % 2:
+            super().fill(out)
+        else:
+            self._transform(out.reshape(2, -1))
+
+    def _transform(self, pairs: Floats) -> None:
+        pairs[:] = self._bits.random_raw(pairs.shape[1]).astype("<u8", copy=False).view("<u4").reshape(2, -1)
+        pairs += 0.5
         first, second = pairs
-        radius = np.log(first * 2.0**-32)
-        np.sqrt(np.multiply(radius, -2, out=radius), out=radius)
+        radius = first * 2.0**-32
+        np.sqrt(np.multiply(np.log(radius, out=radius), -2, out=radius), out=radius)
         tangent = np.tan(np.multiply(second, np.pi * 2.0**-32, out=second), out=second)
         np.multiply(tangent, tangent, out=first)
         first += 1
-        np.divide(2 * radius, first, out=first)  # radius (1 + cos)
+        np.divide(radius, first, out=first)
+        first += first  # radius (1 + cos)
         second *= first
         first -= radius
-        return pairs.ravel()[: rows * count].reshape(rows, count)
 
 
 @lru_cache(maxsize=4)
@@ -103,14 +118,19 @@ def with_opposites(normals: Floats, count: int) -> Floats:
     return paired
 
 
-def open_source(name: str, seed: int, half: int) -> NormalSource:
-    """One of two streams (`half` is 0 or 1) that do not overlap within half of the generator's period."""
+def open_source(name: str, seed: int, half: int, place: int = 0) -> NormalSource:
+    """One of two streams (`half` is 0 or 1) that do not overlap within `usable_draws`.
+
+    From a `place` in the stream on, the draws are distinct from the first `place` ones.
+    """
     if name in CONGRUENCES:
         rng = stream(seed, name)
         states = [int(rng.integers(1, modulus)) for _, modulus in CONGRUENCES[name]]
         # Exactly half a period on, u becomes 1 - u; stopping short of it avoids mirroring the first stream.
-        return Congruential(name, states, half * usable_draws(name))
-    return (MersenneTwister if name == "mt" else BoxMuller)(child_seed(seed, name, half))
+        return Congruential(name, states, half * usable_draws(name) + place)
+    return (MersenneTwister if name == "mt" else BoxMuller)(
+        child_seed(seed, name, half, *([place] if place else []))
+    )
 
 
 def usable_draws(name: str) -> int:

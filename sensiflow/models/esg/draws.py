@@ -54,9 +54,10 @@ class Draws:
     def _exposures(self) -> Exposures:
         return Exposures(self.market, self.shape[0])
 
-    def fill_source(self) -> NormalSource:
-        """The pseudo-random numbers for dates between those of the coarse grid."""
-        source = open_source("fill" if self.generator.quasi_random else self.generator.sequence, self.seed, 1)
+    def fill_source(self, first: int, substeps: int) -> NormalSource:
+        """The pseudo-random numbers for the finer dates of the block that starts at scenario `first`."""
+        name = "fill" if self.generator.quasi_random else self.generator.sequence
+        source = open_source(name, self.seed, 1, first * substeps * self.shape[0] * self.shape[1])
         return Antithetic(source) if self.generator.antithetic else source
 
     def sets(self) -> Iterator[Floats]:

@@ -44,20 +44,17 @@ class ExportSpec(Spec):
 def _pieces(
     scenarios: ScenarioSet, columns: Sequence[Series], steps_per_year: int, weighted: bool
 ) -> Iterator[dict[str, np.ndarray]]:
-    for block in scenarios.blocks(steps_per_year):
-        dates = len(block.times)
-        width = max(1, _PIECE_VALUES // (dates * len(columns)))
-        for start in range(0, block.count, width):
-            part = block.part(start, min(start + width, block.count))
-            piece = {
-                "scenario": np.arange(part.rows.start + 1, part.rows.stop + 1).repeat(dates),
-                "time": np.tile(part.times, part.count),
-            }
-            values = part.table(columns)
-            piece |= {series.name: values[:, place].T.ravel() for place, series in enumerate(columns)}
-            if weighted:
-                piece["weight"] = scenarios.dependence.weights[part.rows].repeat(dates)
-            yield piece
+    size = max(1, _PIECE_VALUES // ((scenarios.horizon + 1) * len(columns)))
+    for block in scenarios.chunks(size) if steps_per_year == 1 else scenarios.blocks(steps_per_year):
+        dates, values = len(block.times), block.table(columns)
+        piece = {
+            "scenario": np.arange(block.rows.start + 1, block.rows.stop + 1).repeat(dates),
+            "time": np.tile(block.times, block.count),
+        }
+        piece |= {series.name: values[:, place].T.ravel() for place, series in enumerate(columns)}
+        if weighted:
+            piece["weight"] = scenarios.dependence.weights[block.rows].repeat(dates)
+        yield piece
 
 
 def write_scenarios(

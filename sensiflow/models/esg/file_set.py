@@ -115,9 +115,6 @@ class FileScenarios(Scenarios):
         self._whole.require(series)
         return self._whole.values[series][:, self.rows]
 
-    def part(self, start: int, stop: int) -> "FileScenarios":
-        return FileScenarios(self._whole, slice(self.rows.start + start, self.rows.start + stop))
-
     def zcb(self, currency: str, date: int, terms: ArrayLike, real: bool = False) -> Floats:
         """Between and past the file's maturities, forward rates move in parallel from the initial curve's.
 

@@ -181,6 +181,25 @@ class Market:
         return self.curve_discount(currency, expiry) * black(forward, strikes, np.sqrt(variance), put)
 
 
+class Grid:
+    """The market at a set of dates: what all blocks of scenarios share."""
+
+    def __init__(self, market: Market, times: Floats) -> None:
+        self.market, self.times = market, times
+        self.means = market.dynamics.mean(market.quanto_drifts, times)
+        self._prices: dict[Series, LogPrice] = {}
+
+    def log_prices(self, columns: Sequence[Series]) -> tuple[Floats, Floats]:
+        """Loadings (columns, size) and levels (dates, columns, 1)."""
+        for series in columns:
+            if series not in self._prices:
+                self._prices[series] = self.market.log_price(series, self.times)
+        prices = [self._prices[series] for series in columns]
+        return np.array([each.loading for each in prices]), np.array([each.level for each in prices]).T[
+            :, :, None
+        ]
+
+
 def black(forward: float | Floats, strikes: ArrayLike, spread: float | Floats, put: bool = False) -> Floats:
     """E max(F - K, 0), or E max(K - F, 0), for lognormal F whose logarithm has standard deviation `spread`."""
     sign, strikes, spread = -1.0 if put else 1.0, np.asarray(strikes), np.maximum(spread, 1e-100)

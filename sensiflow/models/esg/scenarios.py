@@ -40,13 +40,17 @@ class Scenarios(ABC):
     def zcb(self, currency: str, date: int, terms: ArrayLike, real: bool = False) -> Floats:
         """Zero-coupon prices (terms, n) at `times[date]`, for any terms in years from then."""
 
-    @abstractmethod
     def part(self, start: int, stop: int) -> "Scenarios":
         """The scenarios `start` to `stop` of these."""
+        return _Part(self, start, stop)
 
     def table(self, columns: Sequence[Series]) -> Floats:
         """Several series at once, (dates, columns, n)."""
         return np.stack([self.series(series) for series in columns], axis=1)
+
+    def unadjusted(self) -> "Scenarios":
+        """These scenarios before any rescaling."""
+        return self
 
     def deflator(self, currency: str) -> Floats:
         return self.series(Series(currency, "deflator"))
@@ -61,6 +65,18 @@ class Scenarios(ABC):
     def fx(self, currency: str) -> Floats:
         """Units of the base currency for one unit of a foreign one; it starts at the spot rate."""
         return self.series(Series(currency, "fx"))
+
+
+class _Part(Scenarios):
+    def __init__(self, whole: Scenarios, start: int, stop: int) -> None:
+        self._whole, self._kept = whole, slice(start, stop)
+        self.times, self.rows = whole.times, slice(whole.rows.start + start, whole.rows.start + stop)
+
+    def series(self, series: Series) -> Floats:
+        return self._whole.series(series)[:, self._kept]
+
+    def zcb(self, currency: str, date: int, terms: ArrayLike, real: bool = False) -> Floats:
+        return self._whole.zcb(currency, date, terms, real)[:, self._kept]
 
 
 class ScenarioSet(ABC):

@@ -5,6 +5,7 @@ their exact law given that grid, and only when asked for, so annual values never
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,29 +13,15 @@ from numpy.typing import ArrayLike
 from sensiflow.arrays import Floats
 from sensiflow.models.esg.draws import Draws
 from sensiflow.models.esg.dynamics import propagate
+from sensiflow.models.esg.fine_dates import Bridge, FineScenarios
 from sensiflow.models.esg.generator_spec import GeneratorSpec
-from sensiflow.models.esg.market import LogPrice, Market
+from sensiflow.models.esg.market import Grid, Market
 from sensiflow.models.esg.scenarios import CHUNK, Scenarios, ScenarioSet
 from sensiflow.models.esg.series import Series
-from sensiflow.sampling.pseudo import NormalSource
 
 _COARSE_VALUES = 2**24  # numbers in the states of a block on the coarse grid: 128 MB
-_FINE_VALUES = 2**20  # and on a finer one, where staying in the processor's cache halves the time
+_FINE_VALUES = 2**20  # and on a finer one, where small blocks stay in the processor's cache
 _CACHE_VALUES = 2**15
-
-
-class Grid:
-    """The market at a set of dates: what all blocks of scenarios share."""
-
-    def __init__(self, market: Market, times: Floats) -> None:
-        self.market, self.times = market, times
-        self.means = market.dynamics.mean(market.quanto_drifts, times)
-        self._prices: dict[Series, LogPrice] = {}
-
-    def log_price(self, series: Series) -> LogPrice:
-        if series not in self._prices:
-            self._prices[series] = self.market.log_price(series, self.times)
-        return self._prices[series]
 
 
 class SimulatedScenarios(Scenarios):
@@ -47,9 +34,7 @@ class SimulatedScenarios(Scenarios):
         return self.table([series])[:, 0]
 
     def table(self, columns: Sequence[Series]) -> Floats:
-        prices = [self.grid.log_price(series) for series in columns]
-        loadings = np.array([price.loading for price in prices])
-        levels = np.array([price.level for price in prices]).T[:, :, None]
+        loadings, levels = self.grid.log_prices(columns)
         values = np.empty((len(self.times), len(columns), self.count))
         batch = max(1, _CACHE_VALUES // values[0].size)
         for start in range(0, len(values), batch):
@@ -92,44 +77,31 @@ class SimulatedSet(ScenarioSet):
     def initial_discount(self, currency: str, times: ArrayLike, real: bool = False) -> Floats:
         return self.market.curve_discount(currency, times, "real" if real else "nominal")
 
-    def blocks(self, steps_per_year: int = 1) -> Iterator[SimulatedScenarios]:
+    def blocks(self, steps_per_year: int = 1) -> Iterator[Scenarios]:
         """`steps_per_year` divides the model's; a coarser grid holds the same values as a finer one."""
         coarse = self.draws.generator.grid_per_year
-        simulated = coarse if coarse % steps_per_year == 0 else self.steps_per_year
-        transition = self.market.dynamics.transition(1 / coarse)
-        grid = Grid(self.market, np.arange(self.horizon * steps_per_year + 1) / steps_per_year)
-        bridge = _Bridge(self.market, simulated // coarse, 1 / simulated, self.draws.fill_source())
-        room = _COARSE_VALUES if simulated == coarse else _FINE_VALUES
-        fitting = room // (self.horizon * simulated * self.market.dynamics.size)
+        if coarse % steps_per_year == 0:
+            grid = self._grid(steps_per_year)
+            for first, states in self._coarse_states(_COARSE_VALUES):
+                yield SimulatedScenarios(grid, states[:: coarse // steps_per_year], first)
+            return
+        grid, every = self._grid(self.steps_per_year), self.steps_per_year // steps_per_year
+        bridge = Bridge(self.market.dynamics, self.steps_per_year // coarse, 1 / self.steps_per_year)
+        for first, states in self._coarse_states(_FINE_VALUES // bridge.substeps):
+            source = partial(self.draws.fill_source, first, bridge.substeps)
+            yield FineScenarios(grid, bridge, states, source, first, every)
+
+    def _grid(self, steps_per_year: int) -> Grid:
+        return Grid(self.market, np.arange(self.horizon * steps_per_year + 1) / steps_per_year)
+
+    def _coarse_states(self, room: int) -> Iterator[tuple[int, Floats]]:
+        """Each block's first scenario and its states (steps + 1, size, n), which are about `room` numbers."""
+        transition = self.market.dynamics.transition(1 / self.draws.generator.grid_per_year)
+        fitting = room // (self.draws.shape[0] * self.draws.shape[1])
         width, first = min(CHUNK, max(8, fitting - fitting % 8)), 0
         for normals in self.draws.sets():
             for start in range(0, normals.shape[2], width):
-                states = bridge.fill(propagate(transition, normals[..., start : start + width]))
-                yield SimulatedScenarios(grid, states[:: simulated // steps_per_year], first)
+                states = propagate(transition, normals[..., start : start + width])
+                yield first, states
                 first += states.shape[2]
             del normals  # before the next set is drawn
-
-
-class _Bridge:
-    """Draws the dates inside all coarse steps at once, one after the other, given each step's end."""
-
-    def __init__(self, market: Market, substeps: int, step: float, source: NormalSource) -> None:
-        self._source = source
-        self._laws = [
-            np.hstack(market.dynamics.bridge(step, step * left)) for left in range(substeps - 1, 0, -1)
-        ]
-
-    def fill(self, coarse: Floats) -> Floats:
-        """States (steps x substeps + 1, size, n) through the coarse ones (steps + 1, size, n)."""
-        if not self._laws:
-            return coarse
-        steps, substeps, (size, count) = len(coarse) - 1, len(self._laws) + 1, coarse.shape[1:]
-        states = np.empty((steps * substeps + 1, size, count))
-        states[::substeps] = coarse
-        given = np.empty((steps, 3, size, count))
-        given[:, 1] = coarse[1:]
-        for date, law in enumerate(self._laws):
-            given[:, 0] = states[date:-1:substeps]
-            given[:, 2] = self._source.normals(steps * size, count).reshape(steps, size, count)
-            np.matmul(law, given.reshape(steps, -1, count), out=states[date + 1 :: substeps])
-        return states

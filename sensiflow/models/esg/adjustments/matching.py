@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from sensiflow.arrays import Floats
 from sensiflow.models.esg.dependence import Dependence
 from sensiflow.models.esg.draws import Draws
+from sensiflow.models.esg.scenarios import Scenarios
 from sensiflow.models.esg.series import Series
-from sensiflow.models.esg.simulation import SimulatedScenarios, SimulatedSet
+from sensiflow.models.esg.simulation import SimulatedSet
 from sensiflow.models.esg.validation.batch import Prices
 
 
@@ -33,21 +34,31 @@ class WhitenedDraws(Draws):
         return (self._root @ (normals - self._mean) for normals in super().sets())
 
 
-class _Scaled(SimulatedScenarios):
-    def __init__(self, raw: SimulatedScenarios, factors: Mapping[Series, Floats]) -> None:
-        super().__init__(raw.grid, raw.states, raw.rows.start)
-        self._factors = factors
+class Scaled(Scenarios):
+    """Scenarios whose series are multiplied by factors (dates,)."""
+
+    def __init__(self, raw: Scenarios, factors: Mapping[Series, Floats]) -> None:
+        self._raw, self._factors = raw, factors
+        self.times, self.rows = raw.times, raw.rows
+
+    def unadjusted(self) -> Scenarios:
+        return self._raw
 
     def table(self, columns: Sequence[Series]) -> Floats:
-        return super().table(columns) * np.array([self._factors[series] for series in columns]).T[:, :, None]
+        return (
+            self._raw.table(columns) * np.array([self._factors[series] for series in columns]).T[:, :, None]
+        )
+
+    def series(self, series: Series) -> Floats:
+        return self.table([series])[:, 0]
 
     def zcb(self, currency: str, date: int, terms: ArrayLike, real: bool = False) -> Floats:
         bonds = (Series(currency, "real_zcb" if real else "zcb", float(term)) for term in np.ravel(terms))
         factors = np.array([self._factors[bond][date] for bond in bonds])
-        return super().zcb(currency, date, terms, real) * factors[:, None]
+        return self._raw.zcb(currency, date, terms, real) * factors[:, None]
 
-    def part(self, start: int, stop: int) -> "_Scaled":
-        return _Scaled(super().part(start, stop), self._factors)
+    def part(self, start: int, stop: int) -> "Scaled":
+        return Scaled(self._raw.part(start, stop), self._factors)
 
 
 class MatchedSet(SimulatedSet):
@@ -69,23 +80,23 @@ class MatchedSet(SimulatedSet):
     def has(self, series: Series) -> bool:
         return series in self._series
 
-    def blocks(self, steps_per_year: int = 1) -> Iterator[SimulatedScenarios]:
+    def blocks(self, steps_per_year: int = 1) -> Iterator[Scenarios]:
         if steps_per_year not in self._factors:
             self._factors[steps_per_year] = self._matching_factors(steps_per_year)
-        return (_Scaled(block, self._factors[steps_per_year]) for block in self._raw.blocks(steps_per_year))
+        return (Scaled(block, self._factors[steps_per_year]) for block in self._raw.blocks(steps_per_year))
 
     def _deflated_means(self, steps_per_year: int) -> Mapping[Series, Floats]:
         """For each series, the mean of the deflated asset that tests it."""
         means: dict[Series, Floats] = defaultdict(lambda: np.zeros(self.horizon * steps_per_year + 1))
         for block in self._raw.blocks(steps_per_year):
-            prices = Prices(block, self.base_currency)
+            prices = Prices(block, self.base_currency, self._series)
             conversions = {currency: prices.conversion(currency) for currency in self.currencies}
             for series in self._series:
                 values = conversions[series.currency]
                 if series.kind == "fx":
                     values = values / prices(series.currency, "deflator")
                 elif series.kind != "deflator":
-                    values = values * block.series(series)
+                    values = values * prices(series.currency, series.kind, series.term)
                 if series.kind == "real_zcb":
                     values = values * prices(series.currency, "cpi")
                 means[series] += values.sum(axis=1) / self.count

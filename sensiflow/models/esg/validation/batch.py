@@ -1,6 +1,6 @@
 """A batch of tests: targets, and each scenario's contribution to their estimates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +18,11 @@ PRICED_FAMILIES = MARTINGALE_FAMILIES + REPRICING_FAMILIES
 class Prices:
     """A chunk of scenarios that computes each series once."""
 
-    def __init__(self, scenarios: Scenarios, base: str) -> None:
+    def __init__(self, scenarios: Scenarios, base: str, wanted: Sequence[Series] = ()) -> None:
         self.scenarios, self.base = scenarios, base
         self._known: dict[Series, Floats] = {}
+        if wanted:
+            self._known.update(zip(wanted, scenarios.table(wanted).transpose(1, 0, 2), strict=True))
 
     def __call__(self, currency: str, kind: str, term: float | None = None) -> Floats:
         series = Series(currency, kind, term)

@@ -4,20 +4,22 @@ import numpy as np
 from scipy.special import ndtr
 
 from sensiflow.arrays import Floats
+from sensiflow.models.esg.scenarios import Scenarios
 from sensiflow.models.esg.simulation import SimulatedScenarios
 from sensiflow.models.esg.validation.batch import Batch, Prices
 
 _LEVELS = np.array([-2.576, -1.2816, -0.5244, 0.0, 0.5244, 1.2816, 2.576])
 
 
-def yearly_shocks(scenarios: SimulatedScenarios) -> Floats:
+def yearly_shocks(chunk: Scenarios) -> Floats:
     """The normals (years, size, n) that produce these states."""
+    scenarios = chunk.unadjusted()
+    assert isinstance(scenarios, SimulatedScenarios)
     transition, states = scenarios.market.dynamics.transition(1.0), scenarios.states
     return np.linalg.inv(transition.root) @ (states[1:] - transition.carry @ states[:-1])
 
 
 def _statistics(prices: Prices) -> Floats:
-    assert isinstance(prices.scenarios, SimulatedScenarios)
     shocks = yearly_shocks(prices.scenarios)
     squares = shocks * shocks
 
@@ -55,7 +57,7 @@ def randomness_tests(independent_scenarios: bool) -> Batch:
     return Batch("random_numbers", "", targets[kept], lambda prices: _statistics(prices)[kept], labels=labels)
 
 
-def largest_correlation(scenarios: SimulatedScenarios, most: int = 2000) -> tuple[float, int]:
+def largest_correlation(scenarios: Scenarios, most: int = 2000) -> tuple[float, int]:
     """The largest correlation across scenarios between two of the first `most` shocks, and their number."""
     shocks = yearly_shocks(scenarios).reshape(-1, scenarios.count)[:most]
     correlations = np.atleast_2d(np.corrcoef(shocks))
