@@ -18,7 +18,7 @@ from sensiflow.results.findings import Findings, Metric
 Engine = AnalyticEngine | SimulationEngine
 
 DEFAULT_SCENARIOS = 100_000
-_MOST_OBLIGORS_FOR_AUTO = 5_000
+_MOST_OBLIGORS_FOR_AUTO = 2_000
 _MOST_ANALYTIC_OBLIGORS = 200_000
 _MOST_DRAWS = 10**12
 

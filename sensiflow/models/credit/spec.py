@@ -48,7 +48,7 @@ class CreditSpec(Model):
     tranches: dict[Text, Tranche] = {}
     """Named layers of the loss; `tranche_NAME_loss` is a layer's expected loss as a share of its size."""
     engine: Literal["auto", "analytic", "simulation"] = "auto"
-    """`auto` is analytic for one factor and up to 5,000 obligors, unless `scenarios` is given."""
+    """`auto` is analytic for one factor and up to 2,000 obligors, unless `scenarios` is given."""
     scenarios: int | None = Field(default=None, ge=128, le=10_000_000)
     """Scenarios of the simulation engine; 100,000 by default."""
     scheme: Literal["importance", "quasi", "plain"] = "importance"

@@ -44,7 +44,7 @@ class AnalyticLaw:
     """Figures do not depend on the order in which they are asked for."""
 
     def __init__(self, mixture: Mixture, levels: Sequence[float], resolution: float) -> None:
-        self._mixture, self._levels, self._resolution = mixture, sorted(levels, reverse=True), resolution
+        self._mixture, self._levels, self._resolution = mixture, levels, resolution
         self._total = float(mixture.severities.greatest.sum())
         self._laws: dict[Lattice, LatticeLaw] = {}
 
@@ -73,17 +73,19 @@ class AnalyticLaw:
             self._laws[lattice] = LatticeLaw(lattice, self._mixture.law(lattice))
         return self._laws[lattice]
 
-    @cached_property
+    def _law_at(self, level: float) -> LatticeLaw | None:
+        """The law that a level is read from, or None if its quantile is 0. The search starts from the next level up."""
+        if 1 - self._mixture.chance_of_nothing <= self._mixture.tail_chance(level):
+            return None
+        higher = [other for other in self._levels if other > level]
+        start = self._law_at(min(higher)) if higher else None
+        return self._closer(
+            start or self._law(1.02 * self._mixture.quantile_bound(level), scouting=True), level
+        )
+
+    @property
     def _by_level(self) -> dict[float, LatticeLaw]:
-        """For each level whose quantile is above 0, the law that it is read from."""
-        found: dict[float, LatticeLaw] = {}
-        law = None
-        for level in self._levels:
-            if 1 - self._mixture.chance_of_nothing <= self._mixture.tail_chance(level):
-                break
-            law = law or self._law(1.02 * self._mixture.quantile_bound(level), scouting=True)
-            law = found[level] = self._closer(law, level)
-        return found
+        return {level: law for level in self._levels if (law := self._law_at(level))}
 
     def _position(self, law: LatticeLaw, level: float) -> int:
         return law.position(self._mixture.tail_chance(level))
@@ -105,7 +107,7 @@ class AnalyticLaw:
 
     def is_on_an_edge(self, level: float) -> bool:
         """Whether a change of 0.1% in the tail probability would make the quantile jump."""
-        law, chance = self._by_level.get(level), 1 - level
+        law, chance = self._law_at(level), 1 - level
         if law is None:
             return 1 - self._mixture.chance_of_nothing > 0.999 * chance
         low, high = (law.position(chance * factor) for factor in (1.001, 0.999))
@@ -113,17 +115,17 @@ class AnalyticLaw:
 
     def quantile(self, level: float) -> Estimate:
         """The least x with P(X <= x) >= level."""
-        if level not in self._by_level:
+        law, unit = self._law_at(level), self._mixture.severities.unit
+        if law is None:
             return Estimate(0.0)
-        law, unit = self._by_level[level], self._mixture.severities.unit
         value = self._position(law, level) * law.lattice.step
         return Estimate(min(unit * round(value / unit) if unit else value, self._total))
 
     def shortfall(self, level: float) -> Estimate:
         """Acerbi and Tasche's q + E[(X - q)+] / (1 - level)."""
-        if level not in self._by_level:
+        law = self._law_at(level)
+        if law is None:
             return Estimate(min(float(self._mixture.exact_means.sum()) / (1 - level), self._total))
-        law = self._by_level[level]
         quantile = self._position(law, level) * law.lattice.step
         excess = max(self._mixture.mean - law.limited_mean(quantile), 0.0)
         return Estimate(
@@ -150,8 +152,7 @@ class AnalyticLaw:
     def contributions(self, level: float) -> Floats:
         """(m,): E[X_j; X in the worst 1 - level of outcomes] / (1 - level), with part of the atom at q."""
         parts = self._mixture.exact_means
-        if level in self._by_level:
-            law = self._by_level[level]
+        if law := self._law_at(level):
             position = self._position(law, level)
             body = (np.arange(law.lattice.degree + 1) < position).astype(float)
             body[position] = np.clip(

@@ -60,30 +60,40 @@ class Mixture:
     def _by_grade(self, values: Floats) -> Floats:
         return np.stack([np.bincount(self._grade, row) for row in values])
 
-    def _all_nodes(self) -> Iterator[tuple[Floats, Floats]]:
-        """Weights (n,) and probabilities (grades, n), a batch at a time."""
-        count, size = len(self._nodes.weight), max(1, _NUMBERS_IN_A_BATCH // len(self._latent.a))
-        for nodes in np.split(np.arange(count), range(size, count, size)):
-            yield self._nodes.weight[nodes], self._probabilities(nodes)
-
     @cached_property
-    def _conditional_moments(self) -> Floats:
-        """(3, nodes): the mean, sum_j p_j E[X_j^2], and the variance."""
+    def _survey(self) -> tuple[Floats, Floats]:
+        """One pass over the nodes: each grade's integrated PD, and rows (4, nodes) of conditional figures.
+
+        The rows are the mean, sum_j p_j E[X_j^2], the variance, and the chance that nobody defaults.
+        """
         first, second, _ = self.severities.moments
-        sums = self._by_grade(np.stack([first, second, first**2]))
-        parts = [np.vstack([sums[:2] @ p, sums[1] @ p - sums[2] @ p**2]) for _, p in self._all_nodes()]
-        return np.maximum(np.concatenate(parts, axis=1), 0)
+        sums = self._by_grade(np.stack([first, second, first**2, np.ones(len(first))]))
+        count, size = len(self._nodes.weight), max(1, _NUMBERS_IN_A_BATCH // len(self._pd))
+        pd, rows = np.zeros(len(self._pd)), np.empty((4, count))
+        for nodes in np.split(np.arange(count), range(size, count, size)):
+            p = self._probabilities(nodes)
+            pd += p @ self._nodes.weight[nodes]
+            rows[:2, nodes] = sums[:2] @ p
+            rows[2, nodes] = np.maximum(rows[1, nodes] - sums[2] @ p**2, 0)
+            rows[3, nodes] = np.exp(sums[3] @ np.log(np.maximum(1 - p, 1e-300)))
+        return pd, rows
+
+    @property
+    def _integrated_pd(self) -> Floats:
+        return self._survey[0]
+
+    @property
+    def _conditional_moments(self) -> Floats:
+        return self._survey[1][:3]
 
     @cached_property
     def mean(self) -> float:
         """The mean under the quadrature, which is consistent with its other figures."""
         return float(self.obligor_means.sum())
 
-    @cached_property
+    @property
     def chance_of_nothing(self) -> float:
-        counts = np.bincount(self._grade).astype(float)
-        logs = ((w, counts @ np.log(np.maximum(1 - p, 1e-300))) for w, p in self._all_nodes())
-        return float(sum(weight @ np.exp(log) for weight, log in logs))
+        return float(self._nodes.weight @ self._survey[1][3])
 
     def quantile_bound(self, level: float) -> float:
         """A value that the quantile cannot exceed, from Cantelli's inequality at each node."""
@@ -122,7 +132,7 @@ class Mixture:
         granular = np.flatnonzero(small)
         moments = severities.moments[:, granular] / step ** np.arange(1, 4)[:, None]
         numbers = sum(stack.size for _, stack in stacks) + len(granular) + degree
-        size = max(1 if numbers > 2**18 else 4, _NUMBERS_IN_A_BATCH // numbers)
+        size = max(1 if numbers > 2**15 else 4, _NUMBERS_IN_A_BATCH // numbers)
         for start in range(0, len(nodes), size):
             batch = nodes[start : start + size]
             p = self._probabilities(batch)[self._grade]
@@ -133,13 +143,6 @@ class Mixture:
         total = np.zeros(lattice.degree + 1)
         for batch in self._batches(lattice):
             total += batch.product().law @ batch.weight
-        return total
-
-    @cached_property
-    def _integrated_pd(self) -> Floats:
-        total = np.zeros(len(self._pd))
-        for weight, p in self._all_nodes():
-            total += p @ weight
         return total
 
     def tail_chance(self, level: float) -> float:
@@ -181,12 +184,12 @@ class _Batch:
     moments: Floats
     degree: int
 
-    @cached_property
     def _granular_cumulants(self) -> tuple[Floats, Floats, Floats]:
-        """Means, variances and third cumulants (granular, n)."""
-        mean, second, third = self.moments[:, :, None] * self.p[self.granular]
-        variance = second - mean**2
-        return mean, variance, third - mean * (second + 2 * variance)
+        """Mean, variance and third cumulant (n,) of the granular obligors' sum."""
+        p, (first, second, third) = self.p[self.granular], self.moments
+        squares = p * p
+        cumulant = third @ p - 3 * (first * second) @ squares + 2 * (first * first * first) @ (squares * p)
+        return first @ p, np.maximum(second @ p - (first * first) @ squares, 0), cumulant
 
     @cached_property
     def _leaves(self) -> list[Floats]:
@@ -197,8 +200,7 @@ class _Batch:
         if self.large:
             leaves.append(self.large.law(self.p[self.large.obligors])[:, None])
         if len(self.granular):
-            mean, variance, third = (each.sum(axis=0) for each in self._granular_cumulants)
-            leaves.append(granular_law(mean, variance, third, self.degree)[:, None])
+            leaves.append(granular_law(*self._granular_cumulants(), self.degree)[:, None])
         return leaves
 
     def product(self, keep_tree: bool = False) -> Product:
@@ -216,8 +218,8 @@ class _Batch:
             obligors = self.large.obligors
             result[obligors] = self.large.partial_means(self.p[obligors], slopes[len(self.stacks)][:, 0])
         if len(self.granular):
-            mean, variance, _ = self._granular_cumulants
-            chance, variance = masses[-1].sum(axis=0), np.maximum(variance, 1e-300)
+            mean, second = self.moments[:2, :, None] * self.p[self.granular]
+            chance, variance = masses[-1].sum(axis=0), np.maximum(second - mean**2, 1e-300)
             excess = parts[-1] - chance * mean.sum(axis=0)
             result[self.granular] = chance * mean + excess * (variance / variance.sum(axis=0))
         return result

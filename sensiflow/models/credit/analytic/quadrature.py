@@ -124,8 +124,10 @@ def factor_nodes(
     spacing = (0.2 if steep > 16 else 0.35 if awkward else 0.7) / resolution
     parts = []
     for number, (v, share) in enumerate(zip(*lines(df, spacing, shift), strict=True)):
-        density = (resolution if df else 2 * resolution) * _smoothed(
-            u, _node_density(pools, axes, u, v, spread)
+        density = (
+            resolution
+            * (2 if df is None and count < 2000 else 1)
+            * _smoothed(u, _node_density(pools, axes, u, v, spread))
         )
         # Staggered lines cancel each other's ripple.
         nodes, weights = _trapezoid(u, density, (shift + 0.382 * number) % 1)

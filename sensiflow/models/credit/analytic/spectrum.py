@@ -61,8 +61,9 @@ class LargeAmounts:
         """E[X_j slope(X)] as (obligors, nodes), by Parseval's identity; `slope` is (degree + 1, nodes)."""
         if self._weighted is None:
             points = np.arange(len(self._damping))[:, None]
-            parts = [self._transform(points * self._laws(self.obligors[some])) for some in self._slices()]
-            self._weighted = np.concatenate(parts)
+            self._weighted = np.empty_like(self._changes)
+            for some in self._slices():
+                self._weighted[some] = self._transform(points * self._laws(self.obligors[some]))
         duals = fft.rfft(slope.T / self._damping, self._length).conj() / self._length
         duals[:, 1 : (self._length + 1) // 2] *= 2
         result = np.empty_like(p)
