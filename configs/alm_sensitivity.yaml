@@ -25,4 +25,4 @@ dependence:
     - [structural_lapses, dynamic_lapses, 0.4]
 outputs: [vif]
 estimators:
-  - {method: shapley, scheme: random, samples: 384}
+  - {method: shapley, scheme: random, samples: 256}

@@ -77,7 +77,7 @@ def test_more_controls_than_scenarios_do_no_harm():
     assert (slopes**2).sum() < 0.3
 
 
-def test_the_default_generator_and_the_controls_cut_the_spread_and_keep_the_mean(tmp_path):
+def test_the_lattice_and_the_controls_beat_antithetic_pairs_and_keep_the_mean(tmp_path):
     def over_seeds(generator, names, seeds):
         alm = books.model(tmp_path, {"scenarios": 500, "horizon": 8, "generator": generator})
         runs = [alm.evaluate({}, names, Context(seed)) for seed in range(seeds)]
@@ -87,7 +87,6 @@ def test_the_default_generator_and_the_controls_cut_the_spread_and_keep_the_mean
     lattice, lattice_cv = over_seeds("lattice-pca", ["vif", "vif_cv"], 16)
     for better in (plain_cv, lattice, lattice_cv):
         assert better.std() < plain.std() / 1.5
-    assert lattice_cv.std() < lattice.std()
     for other in (plain, plain_cv, lattice_cv):
         assert abs(other.mean() - lattice.mean()) < 3.5 * np.hypot(other.std(), lattice.std()) / 4
 

@@ -37,6 +37,7 @@ def refusal(folder, changes=None, **files):
         ("generator", "latice-pca", "Did you mean 'lattice-pca'"),
         ("generator", {"name": "lattice-pca", "skip": 1}, "unknown key"),
         ("generator", {"sequence": "mt", "skip": 1}, "sobol, faure and torus only"),
+        ("generator", {"randomisations": 3}, "name the generator too"),
         ("scenarios", 10**6, "100000"),
     ],
 )

@@ -59,7 +59,7 @@ def test_a_wrong_drift_shows_as_leakage(tmp_path):
 
 def test_interpolated_prices_are_disclosed(tmp_path):
     alm = from_file(tmp_path, terms=[1, 5, 10])
-    assert "EUR zero-coupon prices at 2, 3, 4" in alm.check()[0]
+    assert "EUR zero-coupon prices for years 2, 3, 4" in alm.check()[0]
     assert books.metrics(alm)["assets_amount"].value == pytest.approx(1005)
 
 

@@ -48,9 +48,15 @@ class Instruments:
 @dataclass(frozen=True)
 class Controls:
     values: Floats
-    """(controls, n)."""
+    """(controls, n): the strategies, then any polynomials."""
+    strategies: int
     portfolio_gain: Floats
     """(n,): the deflated gain on the fund's fairly priced assets, over their initial market value."""
+
+    @classmethod
+    def join(cls, parts: list["Controls"]) -> "Controls":
+        gains = np.hstack([part.portfolio_gain for part in parts])
+        return cls(np.hstack([part.values for part in parts]), parts[0].strategies, gains)
 
 
 def controls(fund: Fund, instruments: Instruments, scenarios: Scenarios, ledger: Ledger) -> Controls:
@@ -83,7 +89,7 @@ def controls(fund: Fund, instruments: Instruments, scenarios: Scenarios, ledger:
     if instruments.directions and isinstance(scenarios, SimulatedScenarios):
         scores = instruments.directions.scores(scenarios.states, _COMPONENTS_BY_DEGREE[1])
         values = np.vstack([values, hermite_products(scores)])
-    return Controls(values, portfolio.sum(axis=0) / fund.market_value)
+    return Controls(values, sum(map(len, strategies)), portfolio.sum(axis=0) / fund.market_value)
 
 
 def hermite_products(scores: Floats) -> Floats:

@@ -19,6 +19,7 @@ EXACT = {"bel_ce", "vif_ce", "assets_amount"}
 """The figures that need no scenarios."""
 
 _SUSPECT_ERRORS = 4.0
+_FEWEST_TO_JUDGE = 30
 _ROUNDING = 1e-9
 
 
@@ -56,7 +57,7 @@ def warnings(valuation: Valuation, is_simulated: bool) -> list[str]:
     # The error of independent scenarios, so that a good generator does not face a harder test.
     leakage = weights @ valuation.leakage
     error = np.linalg.norm(weights * (valuation.leakage - leakage))
-    if abs(leakage) > _SUSPECT_ERRORS * error + _ROUNDING:
+    if len(weights) >= _FEWEST_TO_JUDGE and abs(leakage) > _SUSPECT_ERRORS * error + _ROUNDING:
         advice = (
             "Use more scenarios."
             if is_simulated

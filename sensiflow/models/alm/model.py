@@ -73,6 +73,8 @@ class AlmModel(Model, ScenarioSpec):
         if not isinstance(generator, LatticeSpec | GeneratorSpec) and name is not None and name not in known:
             raise InputError(f"unknown generator '{name}'. {suggest(name, known)}")
         if isinstance(generator, Mapping):
+            if name is None and "sequence" not in generator:
+                raise InputError(f"name the generator too, as in {{name: {LATTICE}, randomisations: 6}}.")
             return validate(LatticeSpec if name == LATTICE else GeneratorSpec, generator)
         return generator
 

@@ -187,7 +187,7 @@ def _targets(mix: Mapping[str, float | str] | None, lines: AssetLines, today: To
             if known[name] in shares:
                 raise InputError(f"{known[name].name} appears twice. Keep one.", key=(name,))
             shares[known[name]] = rest if isinstance(share, str) else share
-        for pocket in lines.rows.keys() - shares.keys() - {cash}:
+        for pocket in sorted(lines.rows.keys() - shares.keys() - {cash}):
             name = pocket.kind if pocket.currency == base else pocket.name
             raise InputError(f"the fund holds {name}, which the mix leaves out. Add it; 0 sells it all.")
     total = sum(shares.values())

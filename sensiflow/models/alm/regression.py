@@ -38,6 +38,19 @@ def ridge_coefficients(controls: Floats, values: Floats) -> Floats:
     return slopes
 
 
+def quasi_random_coefficients(controls: Floats, values: Floats, strategies: int) -> Floats:
+    """Slopes from a pseudo-random pilot, for a quasi-random set. Rows past `strategies` are polynomials.
+
+    Such a set removes more of a figure's smooth part than the polynomials do, and what it leaves follows the
+    strategies less closely than the pilot suggests. Their slopes are halved, which cannot raise the variance
+    unless the best slope is under a quarter of the pilot's. The polynomials then take up the difference.
+    """
+    slopes = ridge_coefficients(controls, values)[:, :strategies] / 2
+    return np.hstack(
+        [slopes, ridge_coefficients(controls[strategies:], values - slopes @ controls[:strategies])]
+    )
+
+
 def cross_fitted(controls: Floats, values: Floats, dependence: Dependence) -> Floats:
     """Corrected values (outputs, n). Each fold of whole independent groups gets the other folds' slopes."""
     folds = dependence.groups() % _FOLDS

@@ -67,7 +67,7 @@ def check_file(fund: Fund, scenarios: FileSet) -> list[str]:
             scenarios.require(Series(currency, "zcb", max(terms)))
         beyond = sum(term > max(scenarios.terms(currency)) for term in terms)
         warnings.append(
-            f"The scenario file has no {currency} zero-coupon prices at {listing(terms, 6)} years. They are "
+            f"The scenario file has no {currency} zero-coupon prices for years {listing(terms, 6)}. They are "
             f"{'interpolated and extrapolated' if beyond else 'interpolated'}, which is not free of arbitrage: "
             "it adds leakage that more scenarios will not remove."
         )

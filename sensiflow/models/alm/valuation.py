@@ -12,7 +12,7 @@ from sensiflow.models.alm.forward import ForwardScenario
 from sensiflow.models.alm.fund import Fund
 from sensiflow.models.alm.ledger import BALANCES, POLICYHOLDER_FLOWS, SHAREHOLDER_FLOWS, Ledger
 from sensiflow.models.alm.projection import project
-from sensiflow.models.alm.regression import cross_fitted, ridge_coefficients
+from sensiflow.models.alm.regression import cross_fitted, quasi_random_coefficients
 from sensiflow.models.esg.dependence import Dependence
 from sensiflow.models.esg.scenarios import CHUNK, ScenarioSet
 
@@ -89,10 +89,7 @@ def value(
             yearly.add(ledger, chunk.rows)
         if progress:
             progress(chunk.rows.stop, scenarios.count)
-    kept = None
-    if parts:
-        kept = Controls(np.hstack([p.values for p in parts]), np.hstack([p.portfolio_gain for p in parts]))
-    return Valuation(values, ran_out, scenarios.dependence, kept, yearly)
+    return Valuation(values, ran_out, scenarios.dependence, Controls.join(parts) if parts else None, yearly)
 
 
 def certainty_equivalent(fund: Fund, scenarios: ScenarioSet) -> Floats | None:
@@ -105,11 +102,12 @@ def corrected(
     fund: Fund, valuation: Valuation, instruments: Instruments, pilot: ScenarioSet | None
 ) -> Floats:
     """Each scenario's BEL and VIF (2, n) less its control variates, with slopes from a pilot or cross-fitted."""
+    assert valuation.controls is not None
     variates, values = _regression_data(valuation)
     if pilot is None:
         return cross_fitted(variates, values, valuation.dependence)
     trial = _regression_data(value(fund, pilot, instruments))
-    return values - ridge_coefficients(*trial) @ variates
+    return values - quasi_random_coefficients(*trial, valuation.controls.strategies) @ variates
 
 
 def _regression_data(valuation: Valuation) -> tuple[Floats, Floats]:
