@@ -81,6 +81,16 @@ def test_contributions_match_leaving_each_obligor_out(recursion, nudge):
         assert parts[j] == pytest.approx(truth.contribution(j, 0.99), rel=5e-3 if nudge else 1e-4)
 
 
+def test_rating_grades_beside_other_loans_match_the_recursion(recursion):
+    pd, rho, ead = np.repeat(
+        [[0.01, 0.05, 0.02, 0.03], [0.2, 0.1, 0.3, 0.3], [1, 1, 3, 35]], [100, 70, 2, 1], axis=1
+    )
+    truth, engine = recursion(pd, rho, ead, factor_points=81), engine_for(pd, rho, ead, levels=[0.99])
+    assert engine.quantile("loss", 0.99).value == truth.quantile(0.99)
+    expected = [truth.contribution(j, 0.99) for j in (0, 100, 170, 172)]
+    assert engine.detail().by_obligor.values[0, [0, 100, 170, 172]] == pytest.approx(expected, rel=1e-4)
+
+
 def test_a_large_uncorrelated_book_is_binomial():
     engine = engine_for(np.full(100_000, 0.3), 0, 1)
     for level in LEVELS:

@@ -69,7 +69,7 @@ def test_a_bad_cell_is_refused_with_its_row_and_column(book, row, column, words)
             "no obligor.*'retale'",
         ),
         ({"sectors": ["energy", "retail", "x"], "default_sector_correlation": -0.9}, "positive definite"),
-        ({"portfolio": {**RANGES, "obligors": 10**6}, "scenarios": 10**7}, "at most 1,000,000"),
+        ({"portfolio": {**RANGES, "pd": 0.1, "obligors": 200_000}, "scenarios": 10**7}, "at most 5,000,000"),
     ],
 )
 def test_a_bad_key_is_refused_with_a_remedy(book, keys, words):

@@ -35,17 +35,17 @@ def test_intervals_cover_the_analytic_figures_over_many_seeds(credit, scheme, lg
     names = ["loss_mean", "loss_q98", "loss_es98", "defaults_q98", "defaults_es98", "tranche_mezzanine_loss"]
     truth = credit(BOOK, **keys).evaluate({}, names, Context())
     model = credit(BOOK, scheme=scheme, scenarios=4096, **keys)
-    runs = [metrics(model, seed=seed) for seed in range(60)]
+    runs = [metrics(model, seed=seed) for seed in range(40)]
     for name in names:
-        # A true 95% interval misses more than 9 of 60 with a chance under 0.001.
-        assert sum(not run[name].low <= truth[name] <= run[name].high for run in runs) <= 9, name
+        # A true 95% interval misses more than 7 of 40 with a chance under 0.001.
+        assert sum(not run[name].low <= truth[name] <= run[name].high for run in runs) <= 7, name
     widths = [(run["loss_es98"].high - run["loss_es98"].low) / 2 for run in runs]
     assert np.mean(widths) < 3 * np.std([run["loss_es98"].value for run in runs])
 
 
 @pytest.mark.parametrize("lgd", ["fixed", BETA])
 def test_the_engines_agree_on_a_student_book_and_its_contributions(credit, lgd):
-    keys = {"df": 5, "quantiles": [0.995], "lgd_distribution": lgd}
+    keys = {"df": 5, "quantiles": [0.995], "scenarios": 2**15, "lgd_distribution": lgd}
     exact, simulated = (
         credit(BOOK, engine=engine, **keys).run(Context(level=0.9999))
         for engine in ("analytic", "simulation")

@@ -9,7 +9,7 @@ import numpy as np
 from sensiflow.arrays import Bools, Floats, Ints
 from sensiflow.models.credit.analytic.convolution import Product
 from sensiflow.models.credit.analytic.quadrature import Nodes
-from sensiflow.models.credit.analytic.severity import Severities, granular_law
+from sensiflow.models.credit.analytic.severity import Severities, binomial_law, granular_law
 from sensiflow.models.credit.analytic.spectrum import LargeAmounts
 from sensiflow.models.credit.latent import Latent
 
@@ -17,6 +17,7 @@ _GRANULAR_STEPS = 4
 """On a lattice that rounds, obligors smaller than this are not convolved one by one."""
 
 _LARGE_STEPS = 32
+_BINOMIAL_OBLIGORS = 64
 _NUMBERS_IN_A_BATCH = 2**16
 _MOST_KEPT_PROBABILITIES = 2**22
 
@@ -114,6 +115,12 @@ class Mixture:
         on_lattice = (steps < lattice.degree + 1) | self.severities.random
         return on_lattice & (np.minimum(steps, lattice.degree) > _LARGE_STEPS)
 
+    def _alike(self, lattice: Lattice) -> list[Ints]:
+        """Large sets of obligors with one PD and correlation that lose one step each."""
+        one_step = np.isclose(self.severities.greatest, lattice.step, rtol=1e-9, atol=0) & lattice.exact
+        common = np.flatnonzero(np.bincount(self._grade, one_step) >= _BINOMIAL_OBLIGORS)
+        return [np.flatnonzero(one_step & (self._grade == grade)) for grade in common]
+
     def _batches(self, lattice: Lattice) -> Iterator["_Batch"]:
         """The nodes that can put mass on the lattice, in the order of their means, so that like go together."""
         mean, second, _ = self._conditional_moments
@@ -126,17 +133,20 @@ class Mixture:
             (severities.greatest < _GRANULAR_STEPS * step) & (not lattice.exact),
             self.is_large(lattice),
         )
-        stacks = severities.stacks(np.flatnonzero(~small & ~large), step, degree)
+        single, alike = ~small & ~large, self._alike(lattice)
+        for obligors in alike:
+            single[obligors] = False
+        stacks = severities.stacks(np.flatnonzero(single), step, degree)
         laws = partial(severities.laws, step=step, degree=degree)
         amounts = LargeAmounts(np.flatnonzero(large), laws, degree) if large.any() else None
         granular = np.flatnonzero(small)
         moments = severities.moments[:, granular] / step ** np.arange(1, 4)[:, None]
-        numbers = sum(stack.size for _, stack in stacks) + len(granular) + degree
+        numbers = sum(stack.size for _, stack in stacks) + len(granular) + degree * (1 + len(alike))
         size = max(1 if numbers > 2**15 else 4, _NUMBERS_IN_A_BATCH // numbers)
         for start in range(0, len(nodes), size):
             batch = nodes[start : start + size]
             p = self._probabilities(batch)[self._grade]
-            yield _Batch(self._nodes.weight[batch], p, stacks, amounts, granular, moments, degree)
+            yield _Batch(self._nodes.weight[batch], p, stacks, alike, amounts, granular, moments, degree)
 
     def law(self, lattice: Lattice) -> Floats:
         """Probabilities (degree + 1,) of the lattice's points. Rounding can leave one slightly below 0."""
@@ -179,6 +189,7 @@ class _Batch:
     weight: Floats
     p: Floats
     stacks: list[tuple[Ints, Floats]]
+    alike: list[Ints]
     large: LargeAmounts | None
     granular: Ints
     moments: Floats
@@ -197,6 +208,7 @@ class _Batch:
         for obligors, laws in self.stacks:
             leaves.append(laws[:, :, None] * self.p[obligors])
             leaves[-1][0] += 1 - self.p[obligors]
+        leaves += [binomial_law(len(some), self.p[some[0]], self.degree)[:, None] for some in self.alike]
         if self.large:
             leaves.append(self.large.law(self.p[self.large.obligors])[:, None])
         if len(self.granular):
@@ -214,9 +226,12 @@ class _Batch:
         result = np.empty_like(self.p)
         for (obligors, _), part in zip(self.stacks, parts, strict=False):
             result[obligors] = part
+        for obligors, part in zip(self.alike, parts[len(self.stacks) :], strict=False):
+            result[obligors] = part / len(obligors)
         if self.large:
+            slope = slopes[len(self.stacks) + len(self.alike)][:, 0]
             obligors = self.large.obligors
-            result[obligors] = self.large.partial_means(self.p[obligors], slopes[len(self.stacks)][:, 0])
+            result[obligors] = self.large.partial_means(self.p[obligors], slope)
         if len(self.granular):
             mean, second = self.moments[:2, :, None] * self.p[self.granular]
             chance, variance = masses[-1].sum(axis=0), np.maximum(second - mean**2, 1e-300)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc, gammaincc, ndtr
+from scipy.special import betainc, betaln, gammaincc, ndtr
 
 from sensiflow.arrays import Bools, Floats, Ints
 from sensiflow.models.credit.analytic.convolution import power_of_two
@@ -65,6 +65,15 @@ class Severities:
             shortfall = size * (edge * betainc(alpha, beta, x) - share * betainc(alpha + 1, beta, x))
             laws[:, random] = np.maximum(np.diff(shortfall, 2, axis=0), 0)
         return laws
+
+
+def binomial_law(count: int, p: Floats, degree: int) -> Floats:
+    """The law (d + 1, nodes) of the defaults among `count` obligors that are all alike."""
+    law = np.zeros((min(power_of_two(count), degree) + 1, len(p)))
+    k, p = np.arange(min(count + 1, len(law)))[:, None], np.clip(p, 1e-300, 1 - 1e-16)
+    logs = k * np.log(p) + (count - k) * np.log1p(-p) - betaln(k + 1, count - k + 1) - np.log(count + 1)
+    law[: len(k)] = np.exp(np.maximum(logs, -200))
+    return law
 
 
 def granular_law(mean: Floats, variance: Floats, third: Floats, degree: int) -> Floats:
