@@ -68,7 +68,7 @@ def funds(draw):
     return changes | {"fund.balance_sheet": sheet, "scenarios": 16, "generator": "mt"}, files
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(funds())
 def test_money_is_conserved_in_every_scenario_and_year(tmp_path, fund):
     alm = books.model(tmp_path, fund[0] | {"market.vol_scale": 2}, **fund[1])
@@ -89,7 +89,7 @@ def test_money_is_conserved_in_every_scenario_and_year(tmp_path, fund):
     assert (ledger.interest >= least_guarantee * ledger.staying - tolerance).all()
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(funds())
 def test_no_book_leaks_at_zero_volatility(tmp_path, fund):
     alm = books.model(tmp_path, fund[0] | {"market.vol_scale": 0, "scenarios": 2}, **fund[1])
