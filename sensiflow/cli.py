@@ -26,9 +26,19 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+
+def _folder(text: str) -> Path:
+    if not text:  # an unset variable in a cron line
+        raise typer.BadParameter("name a folder.")
+    return Path(text)
+
+
 Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The study's YAML file.")]
 Out = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="A new folder for the results, in place of runs/NAME/TIME.")
+    Path | None,
+    typer.Option(
+        metavar="DIR", parser=_folder, help="A new folder for the results, in place of runs/NAME/TIME."
+    ),
 ]
 Assignments = Annotated[
     list[str] | None,
@@ -63,10 +73,10 @@ def _load(
     seed: int | None = None,
     workers: int | None = None,
 ) -> "Study":
-    from sensiflow.config.overrides import parse_assignment
+    from sensiflow.config.overrides import parse_assignments
     from sensiflow.runner import load
 
-    overrides = dict(map(parse_assignment, assignments or [])) | ({"date": date} if date else {})
+    overrides = parse_assignments(assignments) | ({} if date is None else {"date": date})
     return load(config, overrides, seed, workers)
 
 
@@ -149,7 +159,7 @@ def compare(
     quiet: Quiet = False,
 ) -> None:
     """Show what changed between two runs, and fail if a figure moved."""
-    from sensiflow.report.terminal import show_comparison
+    from sensiflow.report.terminal import show_comparison, show_warnings
     from sensiflow.results import compare as comparing
     from sensiflow.results.stored import open_run
 
@@ -158,13 +168,14 @@ def compare(
     )
     if not (quiet and comparison.passed):
         show_comparison(comparison)
+    show_warnings(comparison.warnings)
     raise typer.Exit(0 if comparison.passed else 1)
 
 
 @app.command()
 def sample(
     config: Config,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the design.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", parser=_folder, help="A new folder for the design.")],
     assignments: Assignments = None,
     seed: Seed = None,
     date: Date = None,
@@ -201,14 +212,14 @@ def analyze(
     quiet: Quiet = False,
 ) -> None:
     """Estimate the indices from results that were computed elsewhere."""
-    from sensiflow.config.overrides import parse_assignment
+    from sensiflow.config.overrides import parse_assignments
     from sensiflow.offline import open_design, salib_study
     from sensiflow.runner import destination_for, execute
 
     if samples:
         study, evaluate = salib_study(design, samples, results), None
     else:
-        study, evaluate = open_design(design, results, dict(map(parse_assignment, reading or [])))
+        study, evaluate = open_design(design, results, parse_assignments(reading))
     _conclude(study, execute(study, destination_for(study, out), evaluate=evaluate), quiet)
 
 

@@ -21,7 +21,7 @@ from sensiflow.inputs.discrete import Choice
 from sensiflow.results.directory import Destination
 from sensiflow.results.outcome import FORMAT_VERSION
 from sensiflow.results.stored import read_json
-from sensiflow.results.writing import write_csv, write_json
+from sensiflow.results.writing import inert, write_csv, write_json
 from sensiflow.spec import find_file
 from sensiflow.study import Evaluate
 from sensiflow.validation import validate
@@ -63,6 +63,12 @@ def _require_one_pass(study: Study) -> None:
         )
     if any(name.lower() == "id" for name in study.spec.inputs):
         raise InputError("`id` is the design's column of row ids. Rename that input.", key=("inputs",))
+    for link in study.bound.links:
+        options = _cells(link, link.marginal.support[0]) if isinstance(link.marginal, Choice) else ()
+        for text in (link.name, *options):
+            if isinstance(text, str) and inert(text) != text:
+                problem = f"a spreadsheet would run '{text}' as a formula. Start it with a letter or a digit."
+                raise InputError(problem, key=("inputs", link.name))
     for number, (estimator, plan) in enumerate(study.plans):
         if getattr(estimator, "tolerance", None) or plan.repetition(plan.blocks - 1):
             raise InputError(
@@ -150,7 +156,8 @@ def open_design(folder: Path, results: Path, reading: Mapping[str, Any]) -> tupl
     points = _recreated_points(study, record, folder)
     ids = _ids(record["id_prefix"], points.shape[1])
     table = validate(TableSource, {**reading, "file": find_file(results)})
-    outputs, repeated = read_results(table, ids, study.outputs or None, list(study.spec.inputs))
+    numeric = [link.name for link in study.bound.links if link.column(np.zeros(1)) is not None]
+    outputs, repeated = read_results(table, ids, study.outputs or None, list(study.spec.inputs), numeric)
     _require_same_points(study, points, repeated, ids, results)
     study = prepare(source.changing({"outputs": list(outputs)}, results.name))
     study.bound.location.files.add(table.file)

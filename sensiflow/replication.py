@@ -29,6 +29,7 @@ def _run_once(source: Source, variant: str, seed: int) -> bytes:
         raise
     content = {
         "metrics": [astuple(row) for row in findings.metrics],
+        "undefined": [row.name for row in findings.undefined],
         "indices": [astuple(row) for row in findings.indices],
         "warnings": findings.warnings + findings.failures,
         "evaluations": evaluations,
@@ -52,6 +53,7 @@ def replicate(study: Study, workforce: Workforce, progress: Progress) -> tuple[R
     for key, (name, seed) in runs.items():
         replicates.add(name, seed, [Metric(*row) for row in done[key]["metrics"]])
         replicates.add(name, seed, [Index(*row) for row in done[key]["indices"]])
+        replicates.undefined |= {(name, figure): seed for figure in done[key]["undefined"]}
         warned[name].update(
             text for text in dict.fromkeys(done[key]["warnings"]) if text not in study.warnings
         )

@@ -102,22 +102,17 @@ def execute(
         if resume:
             folder.log(f"resuming with {len(saved.earlier)} finished chunks")
         results, findings = _compute(study, folder, saved, progress, evaluate)
-        if data_hashes(study) != hashes and (
-            changed := [n for n, h in data_hashes(study).items() if hashes.get(n, h) != h]
-        ):
+        if changed := [n for n, h in data_hashes(study).items() if hashes.get(n, h) != h]:
             saved.holds_work = False
             raise ModelError(
-                f"{listing(changed)} changed during the run, so its results are discarded. Run it again."
+                f"{listing(changed)} changed during the run, so its results are discarded. Run it again; if a "
+                "`command` itself writes that file, list it under `model.writes`."
             )
         write_run(folder, study, results, findings, started, time.perf_counter() - clock)
         saved.path.unlink()
         return replace(results, directory=folder.publish("results.json"))
     except BaseException as error:
-        keep = (
-            (checkpoint.FILE_NAME,)
-            if saved and saved.holds_work and not isinstance(error, InputError)
-            else ()
-        )
+        keep = (checkpoint.FILE_NAME,) if saved and saved.holds_work else ()
         folder.abandon(str(error) or type(error).__name__, keep)
         if keep:
             error.add_note(f"The finished chunks are kept in {folder.path}; --resume goes on from them.")
@@ -182,7 +177,7 @@ def _identity(study: Study, hashes: Mapping[str, str]) -> dict[str, Any]:
 def _resumed(destination: Destination, identity: dict[str, Any]) -> RunFolder | None:
     """The newest stopped run of the same study; None if no run was stopped."""
     refusal = None
-    for path in destination.unfinished():
+    for path in destination.resumable():
         earlier = checkpoint.identity_of(path)
         if earlier is None or (folder := destination.claim(path)) is None:
             continue
@@ -192,7 +187,7 @@ def _resumed(destination: Destination, identity: dict[str, Any]) -> RunFolder | 
         folder.lock.close()
         refusal = refusal or InputError(
             f"cannot resume, because {listing(changed)} changed since this run stopped. Undo the change, or run "
-            "without --resume to start afresh.",
+            "without --resume to start afresh; this folder can then be deleted.",
             file=path,
         )
     if refusal:

@@ -55,6 +55,7 @@ def _base_case(study: Study, context: Context) -> Findings:
             f"'{row.name}' is {row.value} in the base case, and is left out of the metrics."
         )
         findings.metrics.remove(row)
+        findings.undefined.append(row)
     return findings
 
 

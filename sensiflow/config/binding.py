@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sensiflow.arrays import Floats
-from sensiflow.config.overrides import value_at, with_values
+from sensiflow.config.overrides import parents, value_at, with_values
 from sensiflow.errors import InputError, ModelError, dotted, under
 from sensiflow.inputs.discrete import Choice, is_number
 from sensiflow.inputs.marginal import Marginal
@@ -142,8 +142,6 @@ class BoundModel:
                 warnings += self._check_tails(position)
             else:
                 warnings += self._check_bounds(link)
-            if not self.model.uses(link.path):
-                warnings.append(f"Input '{link.name}' is not used by the model.")
             if not np.isfinite(link.marginal.moments[1]):
                 warnings.append(
                     f"Input '{link.name}' has no finite variance. Unless the model bounds its effect, shares of "
@@ -167,7 +165,9 @@ class BoundModel:
         for tail in (1e-3, 1e-6):
             for value in link.marginal.quantile(np.array([tail, 1 - tail])):
                 try:
-                    self.variant([position], [value])
+                    model = self.variant([position], [value])
+                    with under("model"):
+                        model.check()
                 except InputError as error:
                     error.message += f" Narrow the distribution of '{link.name}', or add `truncate`."
                     if tail == 1e-3:
@@ -193,8 +193,7 @@ def _links(spec: type[Model], data: Any, inputs: Mapping[str, Marginal]) -> list
                     raise InputError(
                         f"both this input and '{other.name}' set model.{outer.path}. Keep one of the two."
                     )
-            parts = path.split(".")
-            for parent in (".".join(parts[:length]) for length in range(1, len(parts))):
+            for parent in parents(path):
                 if is_number(value_at(data, parent)):
                     raise InputError(
                         f"it sets a part of model.{parent}, which the config gives as one number. Give that in parts, "

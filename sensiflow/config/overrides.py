@@ -1,6 +1,6 @@
 """Changing one value of a config by its dotted path."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sensiflow.errors import InputError
@@ -44,6 +44,11 @@ def value_at(data: Any, path: str) -> Any:
     return None if path else data
 
 
+def parents(path: str) -> list[str]:
+    parts = path.split(".")
+    return [".".join(parts[:length]) for length in range(1, len(parts))]
+
+
 def with_values(data: Any, changes: Mapping[str, Any]) -> Any:
     for path, value in changes.items():
         try:
@@ -55,7 +60,16 @@ def with_values(data: Any, changes: Mapping[str, Any]) -> Any:
     return data
 
 
-def parse_assignment(text: str) -> tuple[str, Any]:
+def parse_assignments(texts: Sequence[str] | None) -> dict[str, Any]:
+    """In the order given; a repeated key takes its last place."""
+    changes: dict[str, Any] = {}
+    for path, value in map(_parse_assignment, texts or ()):
+        changes.pop(path, None)
+        changes[path] = value
+    return changes
+
+
+def _parse_assignment(text: str) -> tuple[str, Any]:
     """`KEY=VALUE` from the command line, with a YAML value."""
     path, equals, value = text.partition("=")
     try:

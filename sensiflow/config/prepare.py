@@ -19,6 +19,7 @@ from sensiflow.spec import Location, find_file, located
 from sensiflow.validation import validate
 
 MAX_OUTPUT_VALUES = 200_000_000
+MAX_EVALUATIONS = MAX_RESAMPLED_ROWS = 10_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,12 @@ def prepare(source: Source) -> Study:
             for name, changes in study.spec.replicate.changes().items():
                 variant = study.variants[name] = _variant(source, name, changes)
                 location.files.update(variant.bound.location.files)
+        if study.all_evaluations > MAX_EVALUATIONS:
+            raise InputError(
+                f"all variants and seeds need {study.all_evaluations:,} evaluations, and the limit is "
+                f"{MAX_EVALUATIONS:,}. Use fewer seeds or `samples`; one run already has intervals.",
+                key=("replicate",),
+            )
         for number, check in enumerate(study.spec.checks):
             with under("checks", number):
                 check.require_known(_vocabulary(study))
@@ -117,6 +124,7 @@ def _vocabulary(study: Study) -> dict[str, list[str]]:
 
 def _prepare(source: Source, spec: StudySpec, location: Location) -> Study:
     bound = bind(spec.model, spec.inputs, spec.outputs, location)
+    _refuse_idle_overrides(source, bound)
     with under("model"):
         warnings = bound.model.check()
         observations = bound.model.observations(spec.outputs)
@@ -159,6 +167,14 @@ def _prepare(source: Source, spec: StudySpec, location: Location) -> Study:
     return study
 
 
+def _refuse_idle_overrides(source: Source, bound: BoundModel) -> None:
+    for path in source.changed:
+        for link in bound.links:
+            if f"{path}.".startswith(f"model.{link.path}."):
+                problem = f"input '{link.name}' sets this, so the change would have no effect. Change inputs.{link.name}."
+                raise InputError(problem, key=tuple(path.split(".")))
+
+
 def _named_groups(spec: StudySpec, observations: Observations | None) -> Mapping[str, list[str]]:
     if observations is None or not observations.saltelli_width:
         return spec.groups
@@ -188,6 +204,12 @@ def _within_limits(plan: Plan, outputs: int) -> Plan:
             f"this needs {plan.evaluations:,} evaluations of {outputs} output(s), and the limit is "
             f"{MAX_OUTPUT_VALUES:,} values. Lower `samples` (a `tolerance` stops as soon as the intervals are "
             "narrow enough), name fewer `outputs`, use the default `scheme`, or join inputs in `groups`."
+        )
+    bootstrap = plan.setting.bootstrap
+    if bootstrap.method == "rows" and plan.blocks * plan.rows * bootstrap.resamples > MAX_RESAMPLED_ROWS:
+        raise InputError(
+            f"base points times resamples are over the row bootstrap's limit of {MAX_RESAMPLED_ROWS:,}. Remove "
+            "`bootstrap.method`: resampling randomisations costs next to nothing."
         )
     return plan
 

@@ -2,8 +2,9 @@
 
 import datetime
 import hashlib
+import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,40 @@ def changed_data(study: Study, hashes: Mapping[str, str]) -> list[str]:
     ]
 
 
-def full_config(study: Study, hashes: Mapping[str, str], saved_in: Path | None = None) -> dict[str, Any]:
+def _changes(base: Any, variant: Any, path: str) -> Iterator[tuple[str, Any]]:
+    """The fewest dotted assignments that turn `base` into `variant`."""
+    if isinstance(base, list) and isinstance(variant, list) and len(base) == len(variant):
+        base, variant = dict(enumerate(base)), dict(enumerate(variant))
+    if isinstance(base, Mapping) and isinstance(variant, Mapping) and list(base) == list(variant):
+        for key in base:
+            yield from _changes(base[key], variant[key], f"{path}.{key}")
+    elif json.dumps(base) != json.dumps(variant):
+        yield path, variant
+
+
+def _restated_variants(study: Study, base: Mapping[str, Any]) -> dict[str, Any]:
+    """Each variant as changes to the filled-in config, where included files and short forms are spelt out."""
+    assert study.spec.replicate is not None
+    suffix = "".join(f"@{values[0]}" for values in study.spec.replicate.sweep.values())
+    restated = {}
+    for name in study.spec.replicate.variants:
+        variant = study.variants[name + suffix]
+        full = full_config(variant, {}, resolve=False)
+        sections = [
+            key for key in {**base, **full} if key not in ("replicate", "checks", "data_sha256", "name")
+        ]
+        idle = (
+            *(f"model.{link.path}." for link in variant.bound.links),
+            *(f"{key}." for key in study.spec.replicate.sweep),
+        )
+        changes = (change for key in sections for change in _changes(base.get(key), full.get(key), key))
+        restated[name] = {path: value for path, value in changes if not f"{path}.".startswith(idle)}
+    return restated
+
+
+def full_config(
+    study: Study, hashes: Mapping[str, str], saved_in: Path | None = None, resolve: bool = True
+) -> dict[str, Any]:
     """The config with every default filled in, as plain data, to be saved in the folder `saved_in`."""
     start = study.bound.location.directory
 
@@ -56,9 +90,14 @@ def full_config(study: Study, hashes: Mapping[str, str], saved_in: Path | None =
     chosen = zip(study.bound.links, study.bound.base, strict=True)
     options = {link.path: link.value(x) for link, x in chosen if isinstance(link.marginal, Choice)}
     data["model"] = with_values(study.bound.model.model_dump(), dict(sorted(options.items())))
-    for (_, plan), entry in zip(study.plans, data.get("estimators", []), strict=False):
+    # Sizes that were derived for this study would be wrong for a variant of it.
+    for (_, plan), entry in zip(
+        study.plans if resolve and not study.variants else [], data.get("estimators", []), strict=False
+    ):
         entry.update(plan.resolved())
-    if saved_in is not None and hashes:
+    if study.spec.replicate and study.spec.replicate.variants:
+        data["replicate"]["variants"] = _restated_variants(study, plain(data))
+    if saved_in is not None:
         inside = all(path.is_relative_to(Path.cwd().resolve()) for path in (start, saved_in.resolve()))
         data["directory"] = _relative(start, saved_in.resolve()) if inside else start.as_posix()
     return dict(plain({"version": 1, "name": study.name} | data))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sensiflow.config.overrides import with_values
+from sensiflow.config.overrides import parents, value_at, with_values
 from sensiflow.errors import InputError, dotted
 from sensiflow.files.yaml_file import read_yaml
 from sensiflow.files.yaml_text import MAX_DEPTH, Document, plain_scalar
@@ -32,7 +32,15 @@ class Source:
         return cls(read_yaml(path), path.absolute().parent.resolve(), path.stem)
 
     def changing(self, changes: Mapping[str, Any], origin: str) -> "Source":
-        document = replace(self.document, data=with_values(self.document.data, _plain(changes)))
+        data = self.document.data
+        for path, value in _plain(changes).items():
+            if re.match(r"estimators\.\d+\.", path):
+                data = {**data, "estimators": _spelt_out(data.get("estimators"), path)}
+            for parent in parents(path):
+                if type(value_at(data, parent)) in (int, float):
+                    raise InputError(f"cannot set '{path}': {parent} is one number. Set the whole of it.")
+            data = with_values(data, {path: value})
+        document = replace(self.document, data=data)
         return replace(self, document=document, changed={**self.changed, **dict.fromkeys(changes, origin)})
 
     @contextmanager
@@ -48,6 +56,14 @@ class Source:
                 ):
                     error.file = f"{self.document.file or self.name} ({origin})"
             raise self.document.place(error) from None
+
+
+def _spelt_out(estimators: Any, path: str) -> list[Any]:
+    if not isinstance(estimators, list):
+        raise InputError(
+            f"cannot set '{path}': the config lists no estimators. Add `estimators: [sobol, shapley]`."
+        )
+    return [{"method": entry} if isinstance(entry, str) else entry for entry in estimators]
 
 
 def _plain(value: Any, depth: int = 0) -> Any:

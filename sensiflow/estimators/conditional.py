@@ -16,6 +16,7 @@ from scipy.special import ndtri
 
 from sensiflow.arrays import Bools, Floats
 from sensiflow.estimators.base import Outputs, Plan
+from sensiflow.estimators.blind_spots import blind_spots
 from sensiflow.estimators.intervals import Estimates, from_rows, from_units, influence
 from sensiflow.estimators.polynomial.expansion import Expansion, affordable_mixed_degree
 from sensiflow.estimators.polynomial.fit import Limits
@@ -27,7 +28,7 @@ _TRAINING_POINTS, _MOST_TERMS = 4096, 160
 # Higher degrees hold much of their variance where no sample reaches, and intervals then cover too seldom.
 _HERMITE_DEGREE = 4
 _LEAST_GAIN = 0.15
-_FEW_POINTS = 25
+_NEARLY_EXACT = 1e-5
 
 Piece = tuple[Floats, Floats, Bools]
 """Uniforms (dimension, n) of the kept points and of the redraws, and the masks (s, d) of what is kept."""
@@ -126,7 +127,8 @@ class ConditionalPlan(Plan):
         doubt = np.mean([surrogate.tail_doubt(self.blocks * self.rows) for surrogate in surrogates])
         shares = np.clip(values[2:], 0, 1)
         allowance = np.concatenate([[0, values[1] / 2], np.sqrt(shares * (1 - shares))])
-        return allowance * doubt * ndtri((1 + self.setting.bootstrap.level) / 2) / 2
+        # The bound is seldom reached, so it counts as three standard deviations.
+        return allowance * doubt / 3 * ndtri((1 + self.setting.bootstrap.level) / 2)
 
     def _condense(self, terms: Floats) -> Floats:
         """Only the row bootstrap needs every row; otherwise a slice's sum will do."""
@@ -180,20 +182,23 @@ class ConditionalPlan(Plan):
                     for rows in self.slices()
                 ]
             )
-            weight = self._weight(units, controls[name]) if controls else 0.0
-            if weight:
-                units = _corrected(units, weight * controls[name])
+            idle, weight, exact = _without_effect(units), 0.0, False
+            if controls:
+                # Stratified points can share one error, which leaves no variance to judge a weight by.
+                exact = max(surrogate.unexplained for surrogate in surrogates[name]) < _NEARLY_EXACT
+                weight = 1.0 if exact else self._weight(units, controls[name])
+                units = units - weight * controls[name] * ~idle
             if controls:
                 use = f"was used with weight {weight:.2f}" if weight else "did not help and was not used"
                 findings.notes.append(f"{setting.label}, {name}: the surrogate control variate {use}.")
-            if weight < 1:
-                findings.warnings += _rare_event_warning(setting.label, name, y)
             estimates = interval(units, self._statistic, setting.bootstrap, setting.stream("bootstrap"))
             if weight:
                 estimates = estimates.widened(
                     weight * self._tail_allowance(surrogates[name], estimates.value)
                 )
-            findings.extend(self._rows(name, estimates, *scales[name]))
+            rows = self._rows(name, estimates, *scales[name])
+            findings.extend(rows)
+            findings.warnings += blind_spots(setting, rows.indices, idle[2:], y, exact)
         return findings
 
     def _rows(self, output: str, estimates: Estimates, centre: float, scale: float) -> Findings:
@@ -210,10 +215,9 @@ class ConditionalPlan(Plan):
         )
 
 
-def _corrected(units: Floats, control: Floats) -> Floats:
-    """Take off the control, except from a term that it plainly harms, such as that of an input without effect."""
-    corrected = units - control
-    return np.where(corrected.var(axis=0) > 4 * units.var(axis=0), units, corrected)
+def _without_effect(units: Floats) -> Bools:
+    """Which terms (m,) are zero throughout, as for an input that never changed the output."""
+    return np.concatenate([[False, False], np.abs(units[:, 2:]).max(axis=0) < 1e-14])
 
 
 def centre_and_scale(y: Floats) -> tuple[float, float]:
@@ -235,15 +239,3 @@ def _distinct_columns(y: Floats, most: int) -> list[int]:
             break
         chosen.append(farthest)
     return chosen
-
-
-def _rare_event_warning(label: str, output: str, y: Floats) -> list[str]:
-    """Intervals rest on a central limit, which fails when a handful of rows carry the variance."""
-    squares = (y * y).mean(axis=2).ravel()
-    carrying = squares.sum() ** 2 / (squares @ squares)
-    if carrying >= _FEW_POINTS:
-        return []
-    return [
-        f"{label}, {output}: about {carrying:.0f} base points carry the whole variance (a rare event, a heavy tail "
-        "or a small sample), so the indices and their intervals are unreliable. Raise `samples`."
-    ]

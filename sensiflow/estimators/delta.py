@@ -127,7 +127,7 @@ class _Linearisation(Plan):
                 )
             sd = float(np.sqrt(variance) * scale)
             findings.metrics += [
-                Metric(f"{label}.{name}.variance", sd * sd),
+                *([Metric(f"{label}.{name}.variance", sd * sd)] if np.isfinite(sd * sd) else []),
                 Metric(f"{label}.{name}.sd", sd),
                 Metric(f"{label}.{name}.nonlinearity", missed, max(low, 0.0), high),
             ]

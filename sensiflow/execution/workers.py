@@ -150,12 +150,18 @@ class Workforce:
                 else:
                     yield key, work
 
+        def recall() -> Iterator[Done]:
+            while recalled:
+                key = recalled.pop()
+                yield key, earlier[key]
+
         with closing(self._dispatch(fresh(), instant)) as results:  # type: ignore[type-var]
             for key, result in results:
                 if self.checkpoint:
                     self.checkpoint.save(key, result)
                 yield key, result
-        yield from ((key, earlier[key]) for key in recalled)
+                yield from recall()
+        yield from recall()
 
     def _dispatch(self, tasks: Iterator[Task], instant: bool) -> Iterator[Done]:
         if self.scheduler:

@@ -33,9 +33,10 @@ def read_results(
     ids: Sequence[str],
     outputs: Sequence[str] | None,
     inputs: Sequence[str],
+    compared: Sequence[str] = (),
     need_ids: bool = True,
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """The outputs (n,) in the order of `ids`, and likewise the numeric `inputs` that the table repeats."""
+    """The outputs (n,) in the order of `ids`, and likewise those `compared` inputs that the table repeats."""
     table = read_table(source, required=["id"] if need_ids else [])
     if table.has("id"):
         order = _order(table, ids, source)
@@ -54,11 +55,6 @@ def read_results(
         columns = {outputs[0] if outputs else "y": "value"}
     if not columns:
         raise InputError("there is no column of results. Add one for each output.", file=source.file)
-    repeated = {}
-    for name in inputs if need_ids else ():
-        if table.has(name) and name_key(name) not in map(name_key, columns):
-            try:
-                repeated[name] = table.numbers(name)[order]
-            except InputError:
-                continue  # a choice's labels
+    echoed = [name for name in compared if table.has(name) and name_key(name) not in map(name_key, columns)]
+    repeated = {name: table.numbers(name, default=np.nan)[order] for name in echoed}
     return {name: table.numbers(column)[order] for name, column in columns.items()}, repeated

@@ -86,6 +86,10 @@ def read_parameters(path: Path) -> tuple[dict[str, dict[str, Any]], dict[str, li
 def _read_numbers(path: Path) -> Floats:
     """(rows, columns)"""
     rows: list[list[float]] = []
+    if re.fullmatch(r"(\s*-?\d+,\d+([eE][-+]?\d+)?\s*\n)+", read_text(path) + "\n"):
+        raise InputError(
+            "these look like decimal commas. Write points, and put spaces between columns.", file=path
+        )
     for line, cells in _lines(path):
         if rows and len(cells) != len(rows[0]):
             raise InputError(f"expected {len(rows[0])} numbers, as on the first line.", file=path, line=line)

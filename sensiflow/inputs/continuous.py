@@ -54,6 +54,9 @@ class Lognormal(_ByMoments):
     mean: float = Field(gt=0)
     """Mean of the variable itself, not of its logarithm."""
 
+    def _check(self) -> None:
+        self._log_sd()
+
     def _log_sd(self) -> float:
         return math.sqrt(math.log1p((self._moments()[1] / self.mean) ** 2))
 

@@ -38,7 +38,10 @@ class NamedMatrix(Spec):
         if len(set(self.names)) < size:
             raise InputError("a name appears twice. Keep one.", key=("names",))
         if lengths not in ([size] * size, list(range(1, size + 1))):
-            raise InputError(f"expected {size} rows of {size} numbers, for {listing(self.names)}.")
+            raise InputError(
+                f"expected {size} rows of {size} numbers, for {listing(self.names)}. In [a, b, value] rows, quote "
+                "names that are numbers."
+            )
         for i, row in enumerate(self.matrix):
             if row[i] != 1:
                 raise InputError(f"the diagonal must be 1; '{self.names[i]}' has {row[i]:g}.")

@@ -68,7 +68,11 @@ class Marginal(Spec):
 
     @model_validator(mode="after")
     def _check_all(self) -> Self:
-        self._check()
+        try:
+            self._check()
+            self._moments()
+        except ArithmeticError:
+            raise InputError("these parameters are too extreme to compute with. Check their units.") from None
         if self.truncate and not self._window[1] - self._window[0] > 1e-9:
             raise InputError("this range keeps almost none of the distribution. Widen it.", key=("truncate",))
         return self
@@ -105,7 +109,8 @@ class Marginal(Spec):
         scores, weights = score_quadrature()
         values = self.from_score(scores)
         mean = float(weights @ values)
-        found = mean, float(np.sqrt(weights @ (values - mean) ** 2))
+        reach = float(np.abs(values - mean).max()) or 1.0
+        found = mean, reach * float(np.sqrt(weights @ ((values - mean) / reach) ** 2))
         if self.is_bounded():
             return found
         return (found[0] if np.isfinite(plain[0]) else np.inf), (

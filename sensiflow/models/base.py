@@ -91,10 +91,6 @@ class Model(Spec):
         """The meaningful range of a vectorised parameter; the share of draws outside it is reported."""
         return -math.inf, math.inf
 
-    def uses(self, path: str) -> bool:
-        """False for a parameter that is known to have no effect."""
-        return True
-
     def observations(self, outputs: Sequence[str] | None) -> Observations | None:
         """For a model that is only a sample of inputs and outputs: that sample."""
         return None

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensiflow.report.numbers import plain
 from sensiflow.results.charts import Bars
+from sensiflow.results.numbers import plain
 
 Span = tuple[float, float]
 """Left edge and width, in percent of the plot."""

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from sensiflow.report.numbers import plain
 from sensiflow.results.charts import COLOURS, Boxes, Heatmap, Lines, Series
+from sensiflow.results.numbers import plain
 
 _MARKERS = "osD^vP*X"
 _STYLE = {

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from sensiflow.report.numbers import with_interval
 from sensiflow.results.charts import Bars, Series
 from sensiflow.results.findings import Findings, Index, Section, Table
+from sensiflow.results.numbers import with_interval
 
 SHARES = {"first": "Sobol first-order", "total": "Sobol total", "shapley": "Shapley effect"}
 _MOST_BARS, _MOST_OUTPUTS, _COLUMNS = 15, 12, 3
@@ -56,7 +56,8 @@ def index_tables(output: str, columns: Columns) -> list[Table]:
         header = {key: key[1] if key[1].startswith(key[0]) else " ".join(key) for key in pack}
         cells = {header[key]: [_shown(columns[key].get(name)) for name in names] for key in pack}
         estimators = " and ".join(dict.fromkeys(name for name, _ in pack))
-        tables.append(Table(f"{output}: indices from {estimators}", {"input": names, **cells}))
+        kind = "second-order indices" if pack[0][1] == "second" else "indices"
+        tables.append(Table(f"{output}: {kind} from {estimators}", {"input": names, **cells}))
     return tables
 
 
@@ -114,7 +115,7 @@ def _remarks(best: dict[str, dict[str, Index]], dependent: bool) -> list[str]:
         ]
     if total < 0.98 - noise:
         return [f"{start}. The other {1 - total:.0%} of the variance comes from interactions between inputs."]
-    return [f"{start}, so the sample shows little or no interaction between the inputs."]
+    return [f"{start}, which shows little or no interaction between the inputs."]
 
 
 def _reading_guide(level: float) -> str:

@@ -8,9 +8,9 @@ from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from sensiflow.report.bars import lay_out
-from sensiflow.report.numbers import cell, is_numeric, metrics_table
 from sensiflow.results.charts import COLOURS, Bars, Chart
 from sensiflow.results.findings import Section, Table
+from sensiflow.results.numbers import cell, is_numeric, metrics_table
 from sensiflow.results.outcome import Results
 
 MOST_ROWS = 20

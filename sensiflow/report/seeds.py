@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from sensiflow.errors import suggest
-from sensiflow.report.numbers import plain
 from sensiflow.results.charts import Boxes, Chart, Lines, Series
 from sensiflow.results.checks import matches
 from sensiflow.results.findings import Findings, Index, Section, Table
+from sensiflow.results.numbers import plain
 from sensiflow.results.replicates import Replicates, SeedSeries, Statistic
 
 _MOST_FIGURES = 6

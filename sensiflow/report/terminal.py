@@ -1,5 +1,6 @@
 """What the commands print. Users' names go in as plain text, never as Rich markup."""
 
+import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -13,19 +14,25 @@ from rich.text import Text
 
 from sensiflow.execution.evaluate import Progress, no_progress
 from sensiflow.report.importance import by_output, index_tables
-from sensiflow.report.numbers import cell, is_numeric, metrics_table, plain
 from sensiflow.results.compare import Comparison
 from sensiflow.results.findings import Findings, Table
+from sensiflow.results.numbers import cell, is_numeric, metrics_table, plain
 from sensiflow.results.outcome import Results
 
 _MOST_ROWS, _MOST_OUTPUTS = 20, 6
 _QUIET_SECONDS = 0.7
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A reader that has gone, such as `head`, must not change the exit status."""
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
 def _console(errors: bool = False) -> Console:
     interactive = (sys.stderr if errors else sys.stdout).isatty()
     width = None if interactive else 120
-    return Console(
+    return _Console(
         stderr=errors, markup=False, highlight=False, emoji=False, force_terminal=interactive, width=width
     )
 
@@ -125,7 +132,6 @@ def show_comparison(comparison: Comparison) -> None:
             Table.of_rows("Figures", ("figure", "baseline", "run", "allowed change", "verdict"), figures),
             max(failures, 12),
         )
-    show_warnings(comparison.warnings)
     total = len(comparison.figures)
     if failures:
         say(

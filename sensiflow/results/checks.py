@@ -112,8 +112,11 @@ class Check(Spec):
         return max(gaps) if math.isfinite(value) else math.inf
 
     def _values(self, findings: Findings, replicates: Replicates | None) -> Iterator[tuple[str, float]]:
-        rows = [] if self.variant or self.statistic else findings.figures()
+        rows = [] if self.variant or self.statistic else findings.figures() + findings.undefined
         yield from ((figure_name(row), row.value) for row in rows if self._selects(row))
+        for (variant, name), seed in replicates.undefined.items() if replicates else ():
+            if variant in (self.variant or variant, self.over) and self._selects(Metric(name, math.nan)):
+                yield f"{name} in {variant} at seed {seed}", math.nan
         for (variant, name), series in replicates.series.items() if replicates else ():
             if self.variant not in (None, variant) or not self._selects(series.example):
                 continue

@@ -89,6 +89,15 @@ class Destination:
         found = self.parent.glob(f"{glob.escape(self._prefix)}*{PARTIAL}")
         return sorted((path for path in found if re.fullmatch(pattern, path.name)), reverse=True)
 
+    def resumable(self) -> list[Path]:
+        """The unfinished folders that no complete run has come after."""
+        names = (
+            []
+            if self.out
+            else [path.name for path in self.parent.glob("*") if re.fullmatch(_STAMP, path.name)]
+        )
+        return [path for path in self.unfinished() if path.stem > max(names, default="")]
+
     def begin(self) -> "RunFolder":
         self.parent.mkdir(parents=True, exist_ok=True)
         for folder in self.unfinished() if self.out else ():

@@ -75,6 +75,9 @@ class Findings:
     failures: list[str] = field(default_factory=list)
     """Tests of the model's own that failed. Like a failed check, each gives exit status 1."""
 
+    undefined: list[Metric] = field(default_factory=list)
+    """Metrics that were NaN or infinite. They are not written, and fail any check that reads them."""
+
     def figures(self) -> list[Metric | Index]:
         return [*self.metrics, *self.indices]
 

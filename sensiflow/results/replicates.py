@@ -61,6 +61,8 @@ class SeedSeries:
 class Replicates:
     series: dict[tuple[str, str], SeedSeries] = field(default_factory=dict)
     """By variant and figure."""
+    undefined: dict[tuple[str, str], int] = field(default_factory=dict)
+    """For a variant's metric that was NaN or infinite, a seed at which it was."""
 
     def add(self, variant: str, seed: int, rows: Iterable[Metric | Index]) -> None:
         for row in rows:

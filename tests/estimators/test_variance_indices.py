@@ -163,7 +163,7 @@ def test_mixed_marginals_share_the_variance_of_a_sum(write):
         [2, stats.beta(1.5, 4.5, scale=8).var(), np.var([0, 0, 4, 1]), np.var(observed), 9 * (1 - 2 / np.pi)]
     )
     exact = dict.fromkeys(("first", "total", "shapley"), parts / parts.sum())
-    assert_covers(run(formula("a + b + c + d + f", inputs), "sobol", "shapley"), exact, 5e-3)
+    assert_covers(run(formula("a + b + c + d + f", inputs), "sobol", "shapley"), exact, 1e-4)
 
 
 def test_random_permutations_are_the_default_for_many_inputs():
@@ -225,7 +225,31 @@ def test_the_control_variate_finds_a_pure_interaction():
 def test_an_input_without_effect_gets_exactly_zero():
     results = run(formula("abs(x1 - 0.3) * exp(x2)", uniforms(3)), "sobol", "shapley")
     assert [row.value for row in results.indices if row.input == "x3"] == pytest.approx([0, 0, 0], abs=1e-12)
-    assert results.warnings == ["Input 'x3' is not used by the model."]
+    assert (
+        results.warnings[0] == "No formula uses 'x3'."
+        and "x3 never changed the output" in results.warnings[1]
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("chance", [0.002, 0.2501])
+def test_an_error_that_all_stratified_randomisations_share_is_still_corrected(seed, chance):
+    inputs = {"a": {"dist": "choice", "options": [0, 1], "weights": [1 - chance, chance]}} | normals(1)
+    results = run(
+        formula(f"a / {np.sqrt(chance * (1 - chance))} + x1", inputs), "sobol", "shapley", seed=seed
+    )
+    assert [row.value for row in results.indices] == pytest.approx([0.5] * 6, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("a", "warning"),
+    [
+        ({"dist": "choice", "options": [0, 300], "weights": [99999, 1]}, "option '300' of 'a' is too rare"),
+        ({"dist": "pareto", "shape": 3}, "beyond the sample's reach"),
+    ],
+)
+def test_what_the_sample_cannot_see_is_flagged(a, warning):
+    assert any(warning in text for text in run(formula("a + x1", {"a": a} | normals(1)), "sobol").warnings)
 
 
 def test_the_control_variate_does_not_harm_a_rough_model():

@@ -76,6 +76,7 @@ def test_values(text, value):
         ("x^2", r"as \*\*"),
         ("0,5 * x", "decimals with a point"),
         ("max(0,5 * x, 1)", "decimal comma"),
+        ("max(x,0,5)", "decimal comma"),
         ("5% * x", "as a fraction"),
         ("2x", r"write \* for a product"),
         ("exp(x, 2)", "takes 1 argument"),

@@ -20,6 +20,15 @@ FUNCTIONS = """
     def nothing(x1, x2): pass
     def undefined(x1, x2): return float("nan") if x1 > 0.9 else x1
     def noisy(x1, x2, seed): return x1 + 2 * x2 + np.random.default_rng(seed).random()
+    def greedy(x1, x2, factors):
+        factors[0] *= 2
+        return x1 + factors[0] * x2
+    def labelled():
+        import pandas
+        return pandas.Series({"first": 1.0, "second": 2.0})
+    def sorted_frame(x1, x2):
+        import pandas
+        return pandas.DataFrame({"y": x1 + x2}).sort_values("y")
     def raising(x1, x2):
         if x1 > 0.9:
             raise ValueError("too large")
@@ -74,6 +83,7 @@ def command(mode, *files, **keys):
         python("as_tuple", vectorised=True),
         python("on_row", arguments="array", parameters={"x2": 0.0}),
         python("on_matrix", arguments="array", vectorised=True),
+        python("greedy", parameters={"factors": [1.0]}),
         python("noisy", stochastic=True),
         python("plain", function="model:plain"),
         command("ok", "{input}", "{output}"),
@@ -90,6 +100,31 @@ def test_a_choice_reaches_the_function_as_its_option(study):
     inputs = uniforms(2) | {"kind": {"dist": "choice", "options": ["first", "second"]}}
     results = study(python("by_name"), inputs=inputs, estimators=[{"method": "sobol", "samples": 512}])
     assert estimates(results, "total")[0] == pytest.approx([0.5, 0.5, 0.5], abs=1e-6)
+
+
+def test_each_model_gets_its_own_helper_modules_and_their_edits(write):
+    def value(folder):
+        return (
+            sensiflow.run({"model": {"type": "python", "function": f"{folder}/model.py:f"}}).metric("y").value
+        )
+
+    folders = [
+        write(f"{name}/model.py", "from tables import K\ndef f(): return K").parent for name in ("old", "new")
+    ]
+    write("old/tables.py", "K = 1")
+    write("new/tables.py", "K = 100")
+    assert [value(folder) for folder in folders * 2] == [1, 100, 1, 100]
+    write("old/tables.py", "K = 2")
+    assert value(folders[0]) == 2
+
+
+def test_pandas_labels_are_respected(study):
+    results = study(
+        python("labelled", outputs=["second", "first"]), estimators=[], inputs={}, outputs=["first"]
+    )
+    assert results.metric("first").value == 1
+    with pytest.raises(ModelError, match="another order"):
+        study(python("sorted_frame", vectorised=True))
 
 
 def test_arguments_reach_a_program_untouched_by_any_shell(study, tmp_path):

@@ -76,6 +76,37 @@ def test_checks_on_summaries_ratios_and_every_seed():
     assert results.checks[0].value == pytest.approx(spreads[0] / spreads[1])
 
 
+def test_a_figure_that_is_undefined_in_one_variant_fails_its_check():
+    model = {"type": "formula", "formulas": {"y": "k", "ratio": "1 / k"}, "parameters": {"k": 1}}
+    replicate = {"seeds": 1, "variants": {"good": {}, "bad": {"model.parameters.k": 0}}}
+    config = {
+        "model": model,
+        "outputs": ["y"],
+        "replicate": replicate,
+        "checks": [{"metric": "ratio", "max": 2}],
+    }
+    assert sensiflow.run(config, workers=1).status == "failed"
+
+
+def test_a_replicated_runs_config_reproduces_it(cli, write):
+    variants = {
+        "nested": {"estimators.0.scheme": "nested"},
+        "other": {"model.formulas.y": "x1 * x2", "inputs.x1.high": 3},
+    }
+    replicate = {"seeds": 2, "variants": variants, "sweep": {"estimators.0.samples": [100, 64]}}
+    assert (
+        cli(
+            "run",
+            write("study.yaml", STUDY | {"estimators": ["sobol"], "replicate": replicate}),
+            "--out",
+            "a",
+        ).status
+        == 0
+    )
+    assert cli("run", "a/config.yaml", "--out", "b").status == 0
+    assert Path("a/replicates.csv").read_bytes() == Path("b/replicates.csv").read_bytes()
+
+
 def test_a_sweep_shows_quasi_monte_carlo_pulling_ahead():
     replicate = {"seeds": 8, "variants": VARIANTS, "sweep": {"estimators.0.samples": [64, 4096]}}
     results = sensiflow.run(STUDY | {"replicate": replicate}, workers=1)

@@ -162,6 +162,12 @@ def test_simultaneous_runs_in_a_bare_locale_do_not_collide(project):
     assert latest()["folder"] != project["folder"]
 
 
+def test_a_closed_pipe_does_not_change_the_exit_status(project):
+    process = start("--workers", 1)
+    process.stdout.close()
+    assert process.wait(120) == 0
+
+
 def test_a_second_run_is_kept_out_of_a_live_runs_folder(project, cli):
     process = start_held("--out", "out", "--workers", 1)
     done = cli("run", "study.yaml", "--out", "out", "--resume")
@@ -191,6 +197,8 @@ def test_resume_refuses_a_changed_config_or_model(project, cli):
     process.kill()
     finish(process)
     Path("hold").unlink()
+    assert cli("run", "study.yaml", "--resume", "--set", "execution.scheduler=tpc://").status == 2
+    assert list(Path("runs/study").glob("*.partial/checkpoint.bin"))
     done = cli("run", "study.yaml", "--resume", "--seed", 3)
     assert done.status == 2 and "seed changed" in done.err
     Path("model.py").write_text(Path("model.py").read_text().replace("0.3", "0.4"))

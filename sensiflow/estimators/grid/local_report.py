@@ -11,9 +11,9 @@ from sensiflow.estimators.base import Setting
 from sensiflow.estimators.grid.design import column_title
 from sensiflow.estimators.grid.noise import mean_with_bounds
 from sensiflow.inputs.discrete import Choice
-from sensiflow.report.numbers import with_interval
 from sensiflow.results.charts import Bars, Series
 from sensiflow.results.findings import Table
+from sensiflow.results.numbers import with_interval
 
 _MOST_BARS = 15
 _MOST_COLUMNS = 6

@@ -48,6 +48,30 @@ def _hermite_of_uniform(u: Floats, degree: int) -> Floats:
     return hermite(ndtri(u), degree)
 
 
+def _led_by_value(marginal: Marginal) -> Basis:
+    """Hermite polynomials with the input itself in place of the first, orthonormalised.
+
+    A model that is linear in a skewed input is then fitted exactly, tail included. The input is interpolated in
+    its score, which is quick, and three Gauss points in each cell give that interpolant's moments exactly.
+    """
+    grid = score_quadrature()[0]
+    step, values = grid[1] - grid[0], (marginal.from_score(grid) - marginal.moments[0]) / marginal.moments[1]
+    slopes = np.diff(values)
+
+    def raw(z: Floats, degree: int) -> Floats:
+        table, place = hermite(z, degree), np.clip((z - grid[0]) / step, 0, len(slopes) - 1e-9)
+        cell = place.astype(np.intp)
+        table[1:2] = values[cell] + (place - cell) * slopes[cell]
+        return table
+
+    nodes, weights = np.polynomial.legendre.leggauss(3)
+    z = (grid[:-1, None] + step * (nodes + 1) / 2).ravel()
+    mass = np.tile(weights, len(slopes)) * np.exp(-(z**2) / 2)
+    table = raw(z, MAX_HERMITE)
+    mixing = np.linalg.inv(np.linalg.cholesky((table * mass) @ table.T / mass.sum()))
+    return Basis(MAX_HERMITE, lambda u, k: mixing[: k + 1, : k + 1] @ raw(ndtri(u), k), unbounded=True)
+
+
 def _discrete(marginal: Discrete) -> Basis:
     """Polynomials in the value, orthonormalised on the support one at a time (Arnoldi)."""
     values, probabilities = marginal.support
@@ -87,7 +111,12 @@ def bases_for(law: InputLaw, bounded: bool = False) -> list[Basis]:
         elif isinstance(marginal, Discrete):
             bases.append(_discrete(marginal))
         elif not bounded and _prefers_scores(marginal):
-            bases.append(Basis(MAX_HERMITE, _hermite_of_uniform, unbounded=True))
+            plain = (marginal.dist == "normal" and not marginal.truncate) or not np.isfinite(
+                marginal.moments[1]
+            )
+            bases.append(
+                Basis(MAX_HERMITE, _hermite_of_uniform, unbounded=True) if plain else _led_by_value(marginal)
+            )
         else:
             bases.append(Basis(MAX_LEGENDRE, legendre))
     return bases

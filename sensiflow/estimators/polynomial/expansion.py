@@ -174,14 +174,18 @@ class Expansion:
     def tail_doubt(self, samples: int) -> float:
         """The share of the variance that may be wrong because it lies beyond the reach of so many points.
 
-        With v the part of the cubic and higher Hermite terms' variance out there, and the residual r as large
-        there as in the sample, Cauchy and Schwarz bound 2 E[g r] by 2 sqrt(v E r^2).
+        With v the expansion's variance out there and w the residual's, Cauchy and Schwarz bound 2 E[g r] by
+        2 sqrt(v w). The residual is taken to spread like the Hermite polynomial of the next degree.
         """
         scores, weights = score_quadrature()
-        unseen = hermite(scores, MAX_HERMITE) ** 2 @ (weights * (np.abs(scores) > -ndtri(0.5 / samples)))
+        unseen = hermite(scores, MAX_HERMITE + 1) ** 2 @ (weights * (np.abs(scores) > -ndtri(0.5 / samples)))
         degrees = np.array([sum(k for i, k in term if self.bases[i].unbounded) for term in self.terms])
-        beyond = (unseen[degrees] * (degrees > 2)) @ self.coefficients**2
-        return float(2 * np.sqrt(beyond * self.unexplained / self.variance)) if beyond else 0.0
+        # Bounded functions of an input that has a tail are no guide out there either.
+        tailed = [any(not self.law.marginals[i].is_bounded() for i, _ in term) for term in self.terms]
+        degrees = np.where(degrees == 0, 2 * np.array(tailed), degrees)
+        beyond = (unseen[degrees] * (degrees > 0)) @ self.coefficients**2
+        odds = unseen[degrees.max() + 1] / (1 - unseen[degrees.max() + 1])
+        return float(2 * np.sqrt(beyond * odds * self.unexplained / self.variance)) if beyond else 0.0
 
     def independent_shapley(self, membership: Bools) -> Floats:
         """Unnormalised Shapley effects (groups,) for independent inputs: a term's groups share it equally."""

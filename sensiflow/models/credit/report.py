@@ -8,9 +8,9 @@ import numpy as np
 from sensiflow.arrays import Floats
 from sensiflow.models.credit.book import Book, Curve, Detail, Estimate, Measure, Shares, sector_sums
 from sensiflow.models.credit.spec import CreditSpec, level_name
-from sensiflow.report.numbers import with_interval
 from sensiflow.results.charts import Bars, Lines, Series
 from sensiflow.results.findings import Findings, Section, Table
+from sensiflow.results.numbers import with_interval
 
 Figures = Mapping[str, Estimate]
 

@@ -69,7 +69,7 @@ class CodeModel(Model):
         return self._compute(arguments, count, context.seed % 2**32)
 
     def run(self, context: Context) -> Findings:
-        values = self.evaluate({}, [], context) if self.stochastic else self._base_case
+        values = self.evaluate({}, [], context) if self.is_stochastic() else self._base_case
         return Findings(metrics=[Metric(name, float(np.ravel(value)[0])) for name, value in values.items()])
 
 

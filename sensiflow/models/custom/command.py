@@ -41,6 +41,9 @@ class CommandModel(CodeModel):
     retries: int = Field(default=0, ge=0, le=100)
     """How often a failed batch is tried again."""
 
+    writes: list[str] = []
+    """Arguments that name files which the program writes, such as a log; other files named there count as data."""
+
     @field_validator("command", mode="before")
     @classmethod
     def _refuse_shell_line(cls, data: Any) -> Any:
@@ -59,6 +62,9 @@ class CommandModel(CodeModel):
     def _placeholders(self) -> set[str]:
         return {name for argument in self.command for name in _PLACEHOLDER.findall(argument) if name}
 
+    def is_stochastic(self) -> bool:
+        return self.stochastic or "seed" in self._placeholders()
+
     def chunk_size(self) -> int:
         return 1 if (self._placeholders() - set(_BUILT_IN)) & set(self.varying) else self.batch
 
@@ -71,6 +77,10 @@ class CommandModel(CodeModel):
             )
         if "date" in self._placeholders() and location.date is None:
             raise InputError("{date} needs a reporting date. Add `date:`, or pass --date.", key=("command",))
+        for name in sorted(self._placeholders() & set(_BUILT_IN) & set(self.parameters)):
+            raise InputError(
+                f"{{{name}}} is a placeholder of sensiflow's own. Rename your input or parameter."
+            )
         if "id" in self.parameters:
             raise InputError(
                 "`id` is the input file's column of row numbers. Rename that input or parameter."
@@ -87,7 +97,8 @@ class CommandModel(CodeModel):
             )
             raise InputError(f"there is no program '{program}' to run. {hint}", key=("command", 0))
         for argument in self.command:
-            if len(argument) < 256 and (location.directory / argument).is_file():
+            written = argument in self.writes or argument.endswith(".log")
+            if not written and len(argument) < 256 and (location.directory / argument).is_file():
                 location.files.add((location.directory / argument).resolve())
         return []
 

@@ -33,14 +33,15 @@ def _fold(operation: Operation) -> Operation:
 
 
 _AND, _OR = _truth(_fold(np.logical_and)), _truth(_fold(np.logical_or))
+_LEAST, _GREATEST = _fold(np.minimum), _fold(np.maximum)
 _UNARY = (
     "sin cos tan arcsin arccos arctan sinh cosh tanh exp expm1 log log1p log2 log10 sqrt abs sign floor ceil"
 )
 FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
     **{name: (getattr(np, name), 1) for name in _UNARY.split()},
     **{f"a{name}": (getattr(np, f"arc{name}"), 1) for name in ("sin", "cos", "tan")},
-    **dict.fromkeys(("min", "minimum"), (_fold(np.minimum), None)),
-    **dict.fromkeys(("max", "maximum"), (_fold(np.maximum), None)),
+    **dict.fromkeys(("min", "minimum"), (_LEAST, None)),
+    **dict.fromkeys(("max", "maximum"), (_GREATEST, None)),
     "erf": (special.erf, 1),
     "norm_cdf": (special.ndtr, 1),
     "norm_ppf": (special.ndtri, 1),
@@ -158,8 +159,10 @@ def parse(text: str, known: Collection[str]) -> Expression:
     for pattern, hint in _HINTS.items():
         if found := re.search(pattern, text):
             raise InputError(f"'{found[0][0]}' at character {found.start() + 1}: {hint}")
-    if re.search(r"[0-9],[0-9]", text) and ", " in text:
-        raise InputError("this looks like a decimal comma. Write a point, or put a space after the comma.")
+    tight_comma = re.search(r"(?<![\w.])[0-9]+,[0-9]+", text)
+    ambiguous = InputError("this looks like a decimal comma. Write a point, or put a space after the comma.")
+    if tight_comma and ", " in text:
+        raise ambiguous
     words: list[str] = []
 
     def hide(token: re.Match[str]) -> str:
@@ -179,6 +182,8 @@ def parse(text: str, known: Collection[str]) -> Expression:
     steps = []
     while pending:
         step, operands = _translate(pending.pop(), words, known)
+        if tight_comma and len(operands) > 2 and isinstance(step, tuple) and step[0] in (_LEAST, _GREATEST):
+            raise ambiguous  # no count of arguments would show the slip
         steps.append(step)
         pending += operands
     return Expression(tuple(reversed(steps)))

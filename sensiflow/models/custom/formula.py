@@ -65,9 +65,9 @@ class FormulaModel(Model):
     def vectorises(self, path: str) -> bool:
         return path.startswith("parameters.")
 
-    def uses(self, path: str) -> bool:
-        name = path.removeprefix("parameters.")
-        return name == path or any(name in expression.names for expression in self._expressions().values())
+    def check(self) -> list[str]:
+        used = {name for expression in self._expressions().values() for name in expression.names}
+        return [f"No formula uses '{name}'." for name in self.parameters if name not in used]
 
     def figures(self) -> list[str]:
         return list(self.formulas)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import Field
 from sensiflow.arrays import Floats
 from sensiflow.errors import InputError, ModelError, listing, suggest, under
 from sensiflow.models.custom.base import Arguments, CodeModel, rows_of, shown
-from sensiflow.models.custom.loading import load_function, users_traceback
+from sensiflow.models.custom.loading import users_function, users_traceback
 
 
 class PythonModel(CodeModel):
@@ -41,8 +42,11 @@ class PythonModel(CodeModel):
         return list(self._base_case)
 
     def check(self) -> list[str]:
-        with under("function"):
-            function = load_function(self.function)
+        if self.stochastic and "seed" in self.parameters:
+            raise InputError(
+                "a stochastic function gets the study's own `seed`. Rename your input or parameter."
+            )
+        with users_function(self.function) as function, under("function"):
             try:
                 signature = inspect.signature(function)
             except (TypeError, ValueError):  # a compiled function may not tell
@@ -83,7 +87,12 @@ class PythonModel(CodeModel):
     def _call(
         self, function: Callable[..., Any], arguments: Arguments, count: int, seed: int
     ) -> dict[str, Any]:
-        positional, keywords = self._split(arguments, seed)
+        # A function that changes a list in place must not change it for the next point.
+        own = {
+            name: deepcopy(value) if isinstance(value, list | dict) else value
+            for name, value in arguments.items()
+        }
+        positional, keywords = self._split(own, seed)
         try:
             return self._named(function(*positional, **keywords))
         except ModelError:
@@ -98,6 +107,12 @@ class PythonModel(CodeModel):
             return dict(result._asdict())
         if isinstance(result, Mapping) or hasattr(result, "columns"):
             return {str(name): result[name] for name in result}
+        if (
+            not self.vectorised
+            and hasattr(result, "keys")
+            and all(isinstance(key, str) for key in result.keys())
+        ):
+            return dict(result)  # a pandas Series
         if not self.vectorised:
             values = [result] if np.ndim(result) == 0 else list(result)
         elif isinstance(result, tuple):
@@ -105,6 +120,10 @@ class PythonModel(CodeModel):
         else:
             values = list(np.transpose(result)) if np.ndim(result) == 2 else [result]
         names = self.outputs or (["y"] if len(values) == 1 else [f"y{i + 1}" for i in range(len(values))])
+        if len(names) == 1 < len(values) and names[0] in (
+            numbered := [f"y{i + 1}" for i in range(len(values))]
+        ):
+            names = numbered
         if len(names) != len(values):
             raise ModelError(
                 f"{self.function} returned {len(values)} output(s) for the names {listing(names)}. List one name for "
@@ -119,6 +138,11 @@ class PythonModel(CodeModel):
             array = np.array(None)
         if array.dtype.kind not in "fiub":
             raise ModelError(f"{self.function} must return real numbers, but '{name}' is {str(values)[:60]}.")
+        labels = np.asarray(getattr(values, "index", []))
+        if labels.ndim == 1 and labels.dtype.kind == "i" and (np.diff(labels) < 0).any():
+            raise ModelError(
+                f"{self.function} gave the rows of '{name}' in another order. Add `.sort_index()`."
+            )
         if array.shape not in ((count,), (count, 1)):
             raise ModelError(
                 f"{self.function} gave '{name}' the shape {array.shape} for {count} point(s). It must return one "
@@ -131,11 +155,10 @@ class PythonModel(CodeModel):
         )
 
     def _compute(self, arguments: Arguments, count: int, seed: int) -> dict[str, Floats]:
-        with under("function"):
-            function = load_function(self.function)
-        if self.vectorised:
-            results = self._call(function, arguments, count, seed)
-        else:
-            rows = [self._call(function, row, 1, seed) for row in rows_of(arguments, count)]
-            results = {name: [row.get(name) for row in rows] for name in rows[0]}
+        with users_function(self.function) as function:
+            if self.vectorised:
+                results = self._call(function, arguments, count, seed)
+            else:
+                rows = [self._call(function, row, 1, seed) for row in rows_of(arguments, count)]
+                results = {name: [row.get(name) for row in rows] for name in rows[0]}
         return {name: self._numbers(name, values, count) for name, values in results.items()}

@@ -1,19 +1,26 @@
-"""Finding a user's function by `file.py:name` or `package.module:name`."""
+"""Finding a user's function by `file.py:name` or `package.module:name`.
+
+The modules in a model's folder are in `sys.modules` only while that model is in use. Two models may then each
+have a `tables.py` of their own, and an edited file is loaded again.
+"""
 
 import hashlib
 import importlib
 import sys
+import threading
 import traceback
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from sensiflow.errors import InputError, suggest
+from sensiflow.errors import InputError, suggest, under
 from sensiflow.spec import current_location, find_file
 
 _PACKAGE = Path(__file__).resolve().parents[2]
+_one_at_a_time = threading.RLock()
 
 
 def users_traceback(error: BaseException) -> str:
@@ -26,63 +33,105 @@ def users_traceback(error: BaseException) -> str:
     return "".join(traceback.format_list(frames[-4:]) + traceback.format_exception_only(error)).rstrip()
 
 
-def _neighbours(folder: Path) -> frozenset[Path]:
-    """The imported source files under `folder`, leaving out installed packages."""
-    names = (getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values()))
-    paths = (Path(name) for name in names if isinstance(name, str) and name.startswith(str(folder)))
-    foreign = [
-        Path(prefix)
-        for prefix in (_PACKAGE, sys.prefix, sys.base_prefix)
-        if not folder.is_relative_to(prefix)
-    ]
-    return frozenset(
-        path
-        for path in paths
-        if path.is_relative_to(folder)
-        and path.is_file()
-        and "site-packages" not in path.parts
-        and not any(map(path.is_relative_to, foreign))
-    )
+def _place(module: object) -> Path | None:
+    """A module's file, or the folder of a package that has none."""
+    names = getattr(module, "__dict__", {})
+    place = names.get("__file__") or next(iter(getattr(names.get("__path__"), "_path", [])), None)
+    return Path(place) if isinstance(place, str) else None
 
 
-@lru_cache(maxsize=16)
-def _import(target: Path | str, folder: Path, content: bytes) -> tuple[ModuleType, frozenset[Path]]:
-    """The module, and the user's files that it rests on. `content` makes an edited file load again."""
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
+def _stamp(path: Path) -> tuple[int, int] | None:
+    return (path.stat().st_mtime_ns, path.stat().st_size) if path.is_file() else None
+
+
+@dataclass
+class _Code:
+    """What has been imported for one model."""
+
+    folder: Path
+    main: ModuleType | None = None
+    modules: dict[str, ModuleType] = field(default_factory=dict)
+    stamps: dict[Path, tuple[int, int] | None] = field(default_factory=dict)
+
+    def owns(self, module: object) -> bool:
+        path = _place(module)
+        installed = [
+            Path(each) for each in (sys.prefix, sys.base_prefix) if not self.folder.is_relative_to(each)
+        ]
+        if path is None or any(map(path.is_relative_to, (_PACKAGE, *installed))):
+            return False
+        return path.is_relative_to(self.folder) and "site-packages" not in path.relative_to(self.folder).parts
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        before, wrote_bytecode = dict(sys.modules), sys.dont_write_bytecode
+        sys.modules.update(self.modules)
+        sys.path.insert(0, str(self.folder))
+        sys.dont_write_bytecode = True  # cached bytecode misses an edit made within the second
+        try:
+            yield
+        finally:
+            sys.dont_write_bytecode = wrote_bytecode
+            if str(self.folder) in sys.path:
+                sys.path.remove(str(self.folder))
+            new = sys.modules.keys() - before.keys()
+            self.modules |= {
+                name: sys.modules[name] for name in new - self.modules.keys() if self.owns(sys.modules[name])
+            }
+            for name in self.modules:
+                sys.modules.pop(name, None)
+            sys.modules.update({name: before[name] for name in self.modules if name in before})
+            places = {_place(module) for module in (self.main, *self.modules.values())}
+            self.stamps |= {path: _stamp(path) for path in places - self.stamps.keys() if path}
+
+
+_loaded: dict[tuple[Path | str, Path], _Code] = {}
+
+
+def _import(target: Path | str) -> ModuleType:
+    importlib.invalidate_caches()
     try:
         if isinstance(target, str):
-            importlib.invalidate_caches()
-            module = importlib.import_module(target)
-        else:
-            # A name of its own keeps two files called model.py apart.
-            module = ModuleType(f"{target.stem}_{hashlib.sha256(bytes(target)).hexdigest()[:8]}")
-            module.__file__ = str(target)
-            sys.modules[module.__name__] = module
-            exec(compile(content, target, "exec"), module.__dict__)
+            return importlib.import_module(target)
+        # A name of its own keeps a file called random.py from hiding the library's.
+        module = ModuleType(f"{target.stem}_{hashlib.sha256(bytes(target)).hexdigest()[:8]}")
+        module.__file__ = str(target)
+        sys.modules[module.__name__] = module
+        exec(compile(target.read_bytes(), target, "exec"), module.__dict__)
     except (Exception, SystemExit) as error:
-        raise InputError(
+        problem = (
             f"{target} cannot be imported. Correct it, or install what it needs.\n{users_traceback(error)}"
-        ) from None
-    own = Path(module.__file__ or "")
-    return module, _neighbours(folder) | ({own} if own.is_file() else set())
+        )
+        raise InputError(problem, key=("function",)) from None
+    return module
 
 
-def load_function(reference: str) -> Callable[..., Any]:
+@contextmanager
+def users_function(reference: str) -> Iterator[Callable[..., Any]]:
+    """The function, to be called inside. The files that it imports from its folder join the run's manifest."""
     place, _, name = reference.rpartition(":")
     if not place or not name:
-        raise InputError(f"expected file.py:name or package.module:name; found '{reference}'.")
-    location = current_location()
-    if place.endswith(".py"):
-        path = find_file(place)
-        module, files = _import(path, path.parent, path.read_bytes())
-    else:
-        module, files = _import(place, location.directory, b"")
-    location.files.update(files)
-    function = getattr(module, name, None)
-    if not callable(function):
-        known = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
         raise InputError(
-            f"{place} has no function '{name}'. {suggest(name, known) if known else 'Define it.'}"
+            f"expected file.py:name or package.module:name; found '{reference}'.", key=("function",)
         )
-    return function
+    location = current_location()
+    with under("function"):
+        target = find_file(place) if place.endswith(".py") else place
+    folder = target.parent if isinstance(target, Path) else location.directory
+    with _one_at_a_time:
+        code = _loaded.get((target, folder))
+        if (
+            code is None
+            or code.main is None
+            or any(_stamp(path) != stamp for path, stamp in code.stamps.items())
+        ):
+            code = _loaded[target, folder] = _Code(folder)
+        with code.in_use():
+            code.main = code.main or _import(target)
+            function = getattr(code.main, name, None)
+            if not callable(function):
+                known = [key for key, value in vars(code.main).items() if callable(value) and key[0] != "_"]
+                hint = suggest(name, known) if known else "Define it."
+                raise InputError(f"{place} has no function '{name}'. {hint}", key=("function",))
+            yield function
+        location.files.update(path for path, stamp in code.stamps.items() if stamp)

@@ -122,6 +122,9 @@ class ScrModel(Model):
                 "modules are matched by name, never by position. Write `{names: [...], matrix: [...]}`."
             )
         resolve_correlations(given, parts)
+        listed = [frozenset(row[:2]) for row in correlation_pairs(given, parts)]
+        if len(set(listed)) < len(listed):
+            raise InputError("a pair is listed twice. Keep one row.")
         for matrix in ("market_up", "market_down") if name == "market" else (name,):
             pairs = self._matrices({})[matrix]
             table = np.array([[pairs.get(frozenset((a, b)), 1.0) for b in parts] for a in parts])
