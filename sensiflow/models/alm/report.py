@@ -19,8 +19,8 @@ _LABELS = {
     "final_release": "Paid to the shareholder at the end",
 }
 _WIDE_INTERVALS = (
-    "One quasi-random set cannot measure its own error, so these intervals are those of independent scenarios, "
-    "and too wide. Several `randomisations` in the generator, or `replicate`, give the real ones."
+    "One quasi-random set cannot measure its own error, so one valuation's intervals on the BEL, VIF and leakage "
+    "are too wide. Several `randomisations` in the generator, or `replicate`, give the real ones."
 )
 _QUANTILES = np.arange(1, 200) / 200
 
