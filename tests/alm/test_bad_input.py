@@ -132,6 +132,7 @@ def test_too_much_work_is_refused_before_it_starts(tmp_path):
     ("changes", "cause"),
     [
         ({"market.economies.EUR.curve.flat": 0.05}, "quoted on another curve"),
+        ({"market.economies.EUR.equity.vol": 0.9}, "too rare for 64 scenarios"),
         ({"fund.crediting.financial_share": 0.8}, "less than French law"),
         ({"fund.balance_sheet": {"ppe": 49, "tolerance": 0.01}}, "out by +1.00"),
     ],

@@ -107,7 +107,9 @@ class AlmModel(Model, ScenarioSpec):
         return path != "steps_per_year" and not path.endswith(".fx.spot")
 
     def check(self) -> list[str]:
-        return self._case(0).warnings
+        case = self._case(0)
+        market = case.instruments.market
+        return case.warnings + (self.convergence_warnings(market) if market else [])
 
     def evaluate(self, columns: Columns, outputs: Sequence[str], context: Context) -> Figures:
         case, wanted = self._case(context.seed), set(outputs)
