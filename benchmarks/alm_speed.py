@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measure import ROOT, show, time_and_memory
+from benchmarks.measure import ROOT, show, show_growth, time_and_memory
 from sensiflow.models.alm.model import AlmModel
 from sensiflow.models.base import Context
 from sensiflow.models.esg.series import Series
@@ -32,7 +32,8 @@ def ratios(generator: str, rounds: int = 5) -> dict[str, float]:
     jobs: dict[str, Callable[[int], object]] = {
         "scenarios": lambda seed: [block.table(columns) for block in model.scenario_set(seed).blocks()],
         "raw": lambda seed: model.evaluate({}, model.headline(), Context(seed)),
-        "full": lambda seed: model.run(Context(seed)),
+        "full": lambda seed: model.run(Context(seed, intervals=False)),
+        "with errors": lambda seed: model.run(Context(seed)),
     }
     best = dict.fromkeys(jobs, np.inf)
     for seed, (name, job) in enumerate([*jobs.items()] * rounds):
@@ -60,16 +61,6 @@ def fresh_run(overrides: dict[str, Any]) -> tuple[float, float]:
     )
 
 
-def show_growth(what: str, small: tuple[float, float], large: tuple[float, float]) -> None:
-    for name, unit, before, after in zip(("time", "memory"), ("s", "MB"), small, large, strict=True):
-        show(
-            f"Ten times the {what}, {name}",
-            after / before,
-            most=10,
-            detail=f"{before:.3g} and {after:.3g} {unit}",
-        )
-
-
 def main() -> None:
     print(
         "Time over that of generating the scenarios: every annual series and bond price that the fund needs."
@@ -84,13 +75,14 @@ def main() -> None:
             found["full"],
             most=most,
         )
-    show_growth("scenarios", fresh_run({}), fresh_run({"model.scenarios": 30_000}))
+        show(f"  {generator}: with the error sets too", found["with errors"])
+    show_growth("Scenarios", fresh_run({}), fresh_run({"model.scenarios": 30_000}))
     with tempfile.TemporaryDirectory() as folder:
         small, large = (
             fresh_run({"model.scenarios": 5000, "model.fund.model_points": distinct_points(folder, count)})
             for count in (100, 1000)
         )
-    show_growth("distinct model points", small, large)
+    show_growth("Distinct model points", small, large)
     show("1,000 distinct model points by 5,000 scenarios, peak MB", large[1], most=1000)
 
 

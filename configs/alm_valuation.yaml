@@ -5,7 +5,8 @@ model:
   type: alm
   scenarios: 3000
   horizon: 40
-  generator: lattice-pca # for intervals that measure its own error: {name: lattice-pca, randomisations: 6}
+  generator: lattice-pca
+  error_sets: 5 # valued only to measure the error; 0 is quicker, with far wider intervals
   market: {file: data/market_three_currencies.yaml}
   fund: {file: data/savings_fund.yaml} # keys added here override the file's, as in `shocks: {equity: -39%}`
 checks:

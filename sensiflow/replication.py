@@ -22,7 +22,7 @@ _WARNINGS_BY_VARIANT = 4
 def _run_once(source: Source, variant: str, seed: int) -> bytes:
     try:
         study = prepare(source.changing({"seed": seed}, "replicate"))
-        context = Context(seed, study.spec.bootstrap.level, detail=False)
+        context = Context(seed, study.spec.bootstrap.level, detail=False, intervals=False)
         findings, evaluations = conduct(study, Evaluator(study.bound, study.outputs, Workforce()), context)
     except SensiflowError as error:
         error.add_note(f"This happened in the replicate variant '{variant}' with seed {seed}.")

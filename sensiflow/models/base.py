@@ -31,6 +31,8 @@ class Context:
     threads: int = 1
     detail: bool = True
     """Whether tables and report sections are wanted; a replicate needs only the metrics."""
+    intervals: bool = True
+    """Whether intervals are wanted; a replicate uses only the values."""
     directory: Path | None = None
     """Where to stream large exports; None when nothing is to be written."""
     progress: Callable[[int, int], None] = _ignore_progress
@@ -90,6 +92,10 @@ class Model(Spec):
     def bounds(self, path: str) -> tuple[float, float]:
         """The meaningful range of a vectorised parameter; the share of draws outside it is reported."""
         return -math.inf, math.inf
+
+    def uses(self, path: str) -> bool:
+        """False for a parameter that is known to have no effect."""
+        return True
 
     def observations(self, outputs: Sequence[str] | None) -> Observations | None:
         """For a model that is only a sample of inputs and outputs: that sample."""

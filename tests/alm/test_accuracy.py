@@ -102,6 +102,19 @@ def test_intervals_match_the_spread_between_seeds(tmp_path, generator):
     assert 0.7 < np.linalg.norm(errors) / np.linalg.norm(values) < 1.4
 
 
+def test_error_sets_give_one_quasi_random_set_true_intervals_and_change_no_figure(tmp_path):
+    alm = books.model(tmp_path, {"scenarios": 200, "horizon": 4, "control_variates": False})
+
+    def leakage(seed, intervals=True):
+        metrics = alm.run(Context(seed, detail=False, intervals=intervals)).metrics
+        return next(row for row in metrics if row.name == "leakage")
+
+    rows = [leakage(seed) for seed in range(30)]
+    assert sum(row.low < 0 < row.high for row in rows) >= 26
+    assert np.mean([row.high - row.low for row in rows]) < 2 * 3.92 * np.std([row.value for row in rows])
+    assert leakage(0, intervals=False).value == rows[0].value
+
+
 def test_figures_move_smoothly_with_a_volatility(tmp_path):
     """A change of draws would move the VIF by its sampling error, which is some 1e-3 here."""
     vifs = [

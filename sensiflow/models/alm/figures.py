@@ -1,6 +1,7 @@
 """A valuation's named figures, and the reasons to distrust them."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -23,24 +24,31 @@ _FEWEST_TO_JUDGE = 30
 _ROUNDING = 1e-9
 
 
-def metrics(
-    fund: Fund, valuation: Valuation | None, controlled: Floats | None, forward: Floats | None, level: float
-) -> list[Metric]:
+def _samples(fund: Fund, valuation: Valuation, forward: Floats | None) -> dict[str, Floats]:
+    """Each figure's value (n,) in each scenario."""
+    bel, vif = valuation.values
+    samples = {"bel": bel, "vif": vif, "leakage": valuation.leakage}
+    samples |= {"bel_amount": bel * fund.market_value, "vif_amount": vif * fund.market_value}
+    if valuation.controlled is not None:
+        samples |= {"bel_cv": valuation.controlled[0], "vif_cv": valuation.controlled[1]}
+    for suffix in ("", "_cv"):
+        if forward is not None and f"vif{suffix}" in samples:
+            samples[f"tvog{suffix}"] = forward[1] - samples[f"vif{suffix}"]
+    return samples
+
+
+def _sample(name: str, fund: Fund, forward: Floats | None, valuation: Valuation) -> Floats:
+    return _samples(fund, valuation, forward)[name]
+
+
+def metrics(fund: Fund, valuation: Valuation | None, forward: Floats | None, level: float) -> list[Metric]:
     """Those figures that the given parts allow, in the order of `NAMES`."""
     found = {"assets_amount": Metric("assets_amount", fund.market_value)}
     if forward is not None:
         found |= {name: Metric(name, float(x)) for name, x in zip(("bel_ce", "vif_ce"), forward, strict=True)}
     if valuation is not None:
-        bel, vif = valuation.values
-        samples = {"bel": bel, "vif": vif, "leakage": valuation.leakage}
-        samples |= {"bel_amount": bel * fund.market_value, "vif_amount": vif * fund.market_value}
-        if controlled is not None:
-            samples |= {"bel_cv": controlled[0], "vif_cv": controlled[1]}
-        for suffix in ("", "_cv"):
-            if forward is not None and f"vif{suffix}" in samples:
-                samples[f"tvog{suffix}"] = forward[1] - samples[f"vif{suffix}"]
-        for name, sample in samples.items():
-            mean = valuation.dependence.mean(sample, level)
+        for name in _samples(fund, valuation, forward):
+            mean = valuation.mean(partial(_sample, name, fund, forward), level)
             bounds = (float(mean.low), float(mean.high)) if math.isfinite(mean.error) else ()
             found[name] = Metric(name, float(mean.value), *bounds)
         found["exhausted_scenarios"] = Metric("exhausted_scenarios", float(valuation.ran_out.sum()))

@@ -1,12 +1,11 @@
 """The `alm` model: BEL, VIF and leakage of a savings fund."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from sensiflow.arrays import Floats
 from sensiflow.errors import InputError, suggest, under
 from sensiflow.models.alm import figures, report, sources
 from sensiflow.models.alm.controls import LONG_TERM, SHORT_TERM, Instruments
@@ -23,6 +22,7 @@ from sensiflow.models.esg.scenario_spec import ScenarioSpec
 from sensiflow.models.esg.scenarios import ScenarioSet
 from sensiflow.models.esg.series import Series
 from sensiflow.results.findings import Findings
+from sensiflow.sampling.streams import child_seed
 from sensiflow.validation import validate
 
 MOST_SCENARIOS = 100_000
@@ -64,6 +64,8 @@ class AlmModel(Model, ScenarioSpec):
     """The random numbers: lattice-pca, which is aimed at the fund, or any generator of the `esg` model."""
     control_variates: bool = True
     """Whether to give bel_cv, vif_cv and tvog_cv beside the raw figures."""
+    error_sets: int = Field(5, ge=0, le=100)
+    """More sets to value only to measure the error of one quasi-random set; 0 is quicker, with far wider intervals."""
 
     @field_validator("generator", mode="before")
     @classmethod
@@ -113,33 +115,34 @@ class AlmModel(Model, ScenarioSpec):
 
     def evaluate(self, columns: Columns, outputs: Sequence[str], context: Context) -> Figures:
         case, wanted = self._case(context.seed), set(outputs)
-        fund, valuation, controlled, forward = case.opening.fund, None, None, None
+        fund, valuation, forward = case.opening.fund, None, None
         if wanted & figures.FORWARD and (forward := certainty_equivalent(fund, case.scenarios)) is None:
             raise InputError(_NO_CURVES, key=("scenario_file",))
         if wanted & figures.CONTROLLED and not self._can_control(case):
             raise InputError(f"{_NO_CONTROLS} Choose other `outputs`.", key=("scenario_file",))
         if wanted - figures.EXACT:
             valuation = value(fund, case.scenarios, case.instruments if wanted & figures.CONTROLLED else None)
-            controlled = self._corrected(case, valuation, context.seed)
-        return {
-            row.name: row.value
-            for row in figures.metrics(fund, valuation, controlled, forward, context.level)
-        }
+            valuation = self._corrected(case, valuation, context.seed)
+        return {row.name: row.value for row in figures.metrics(fund, valuation, forward, context.level)}
 
     def run(self, context: Context) -> Findings:
         case = self._case(context.seed)
         fund, controls = case.opening.fund, self.control_variates and self._can_control(case)
         instruments = case.instruments if controls else None
         valuation = value(fund, case.scenarios, instruments, context.detail, context.progress)
-        controlled, forward = (
-            self._corrected(case, valuation, context.seed),
-            certainty_equivalent(fund, case.scenarios),
-        )
+        others = []
+        for number in range(self.error_sets if context.intervals and self._needs_error_sets(case) else 0):
+            context.progress(number, self.error_sets)
+            scenarios = self.scenario_set(child_seed(context.seed, "error set", number))
+            others.append(value(fund, scenarios, instruments, context.detail))
+        valuation = self._corrected(case, replace(valuation, error_sets=tuple(others)), context.seed)
+        forward = certainty_equivalent(fund, case.scenarios)
         findings = Findings(
-            metrics=figures.metrics(fund, valuation, controlled, forward, context.level),
+            metrics=figures.metrics(fund, valuation, forward, context.level),
             warnings=figures.warnings(valuation, is_simulated=self.market is not None),
             notes=[_NO_CONTROLS] * (self.control_variates and not controls)
-            + [_NO_CURVES] * (forward is None),
+            + [_NO_CURVES] * (forward is None)
+            + [report.basis_of_intervals(valuation)],
         )
         if context.detail:
             findings.extend(report.describe(case.opening, valuation, findings.metrics, context.level))
@@ -207,9 +210,14 @@ class AlmModel(Model, ScenarioSpec):
     def _can_control(self, case: _Case) -> bool:
         return self.market is not None or case.scenarios.dependence.measures_error
 
-    def _corrected(self, case: _Case, valuation: Valuation, seed: int) -> Floats | None:
+    def _needs_error_sets(self, case: _Case) -> bool:
+        """Without a randomisation, other sets would share this one's error and so hide it."""
+        single = self.market is not None and case.scenarios.dependence.kind == "single set"
+        return single and self.scenarios > 1 and self.generator_parts().randomisation != "none"
+
+    def _corrected(self, case: _Case, valuation: Valuation, seed: int) -> Valuation:
         if valuation.controls is None:
-            return None
+            return valuation
         fund, market = case.opening.fund, case.instruments.market
         pilot = (
             pilot_set(market, self.horizon, seed) if market and self.generator_parts().quasi_random else None

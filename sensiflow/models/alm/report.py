@@ -28,7 +28,7 @@ _QUANTILES = np.arange(1, 200) / 200
 def describe(opening: Opening, valuation: Valuation, metrics: Sequence[Metric], level: float) -> Findings:
     yearly, figures = valuation.yearly, {row.name: row.value for row in metrics}
     assert yearly is not None
-    sheet, leakage = _balance_sheet(opening), _leakage_by_year(valuation, yearly, level)
+    sheet, leakage = _balance_sheet(opening), _leakage_by_year(valuation, level)
     return Findings(
         tables=[sheet, _cash_flows(yearly), leakage, _scenario_values(valuation), *_bonds(opening)],
         sections=[
@@ -37,12 +37,21 @@ def describe(opening: Opening, valuation: Valuation, metrics: Sequence[Metric], 
             _guarantee_section(valuation, figures),
             _leakage_section(leakage),
         ],
-        conclusions=_conclusions(figures) + [_WIDE_INTERVALS] * (valuation.dependence.kind == "single set"),
+        conclusions=_conclusions(figures)
+        + [_WIDE_INTERVALS] * (valuation.dependence.kind == "single set" and not valuation.error_sets),
         notes=[
             f"{opening.model_points:,} model points are projected as {len(opening.fund.cohorts):,} cohorts, "
             f"without approximation, over {opening.fund.horizon} years in {len(valuation.ran_out):,} scenarios.",
-            valuation.dependence.describe(),
         ],
+    )
+
+
+def basis_of_intervals(valuation: Valuation) -> str:
+    if not valuation.error_sets:
+        return valuation.dependence.describe()
+    return (
+        f"The figures are those of one quasi-random set. Their intervals rest on the spread over it and "
+        f"{len(valuation.error_sets)} more sets, drawn for that purpose only."
     )
 
 
@@ -106,9 +115,14 @@ def _cash_flows(yearly: Yearly) -> Table:
     return Table("cash_flows", columns | {f"pv_{name}": pv for name, pv in yearly.present_values.items()})
 
 
-def _leakage_by_year(valuation: Valuation, yearly: Yearly, level: float) -> Table:
+def _leakage_by_year(valuation: Valuation, level: float) -> Table:
+    def by_year(each: Valuation) -> Floats:
+        assert each.yearly is not None
+        return each.yearly.leakage
+
     own, total = (
-        valuation.dependence.mean(x, level) for x in (yearly.leakage, yearly.leakage.cumsum(axis=0))
+        valuation.mean(by_year, level),
+        valuation.mean(lambda each: by_year(each).cumsum(axis=0), level),
     )
     columns = {
         "year": np.arange(1, len(own.value) + 1),

@@ -1,9 +1,10 @@
 """Present values over a set of scenarios, a chunk at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from sensiflow.arrays import Bools, Floats
 from sensiflow.errors import ModelError
@@ -13,7 +14,7 @@ from sensiflow.models.alm.fund import Fund
 from sensiflow.models.alm.ledger import BALANCES, POLICYHOLDER_FLOWS, SHAREHOLDER_FLOWS, Ledger
 from sensiflow.models.alm.projection import project
 from sensiflow.models.alm.regression import cross_fitted, quasi_random_coefficients
-from sensiflow.models.esg.dependence import Dependence
+from sensiflow.models.esg.dependence import Dependence, Estimate
 from sensiflow.models.esg.scenarios import CHUNK, ScenarioSet
 
 FLOWS = POLICYHOLDER_FLOWS + SHAREHOLDER_FLOWS
@@ -51,10 +52,24 @@ class Valuation:
     dependence: Dependence
     controls: Controls | None
     yearly: Yearly | None
+    controlled: Floats | None = None
+    """The values (2, n) less their control variates."""
+    error_sets: tuple["Valuation", ...] = ()
+    """The same valuation on independent sets of the same size, which serve only to measure its error."""
 
     @property
     def leakage(self) -> Floats:
         return 1 - self.values.sum(axis=0)
+
+    def mean(self, sample: Callable[["Valuation"], Floats], level: float) -> Estimate:
+        """The mean of a sample (..., n) of this valuation, with Student's interval."""
+        own = self.dependence.mean(sample(self), level)
+        if not self.error_sets:
+            return own
+        means = [own.value, *(sample(other) @ other.dependence.weights for other in self.error_sets)]
+        error = np.std(means, axis=0, ddof=1)
+        margin = error * stdtrit(len(self.error_sets), (1 + level) / 2)
+        return Estimate(own.value, error, own.value - margin, own.value + margin)
 
 
 def present_values(fund: Fund, ledger: Ledger) -> Floats:
@@ -100,14 +115,21 @@ def certainty_equivalent(fund: Fund, scenarios: ScenarioSet) -> Floats | None:
 
 def corrected(
     fund: Fund, valuation: Valuation, instruments: Instruments, pilot: ScenarioSet | None
-) -> Floats:
-    """Each scenario's BEL and VIF (2, n) less its control variates, with slopes from a pilot or cross-fitted."""
+) -> Valuation:
+    """With control variates taken off, by slopes from a pilot or cross-fitted."""
     assert valuation.controls is not None
-    variates, values = _regression_data(valuation)
     if pilot is None:
-        return cross_fitted(variates, values, valuation.dependence)
+        return replace(valuation, controlled=cross_fitted(*_regression_data(valuation), valuation.dependence))
     trial = _regression_data(value(fund, pilot, instruments))
-    return values - quasi_random_coefficients(*trial, valuation.controls.strategies) @ variates
+    slopes = quasi_random_coefficients(*trial, valuation.controls.strategies)
+
+    def with_slopes(each: Valuation) -> Valuation:
+        variates, values = _regression_data(each)
+        return replace(
+            each, controlled=values - slopes @ variates, error_sets=tuple(map(with_slopes, each.error_sets))
+        )
+
+    return with_slopes(valuation)
 
 
 def _regression_data(valuation: Valuation) -> tuple[Floats, Floats]:
