@@ -2,7 +2,11 @@ PYTHON ?= python3
 CONFIG ?= configs/scr_dependent.yaml
 BIN := .venv/bin
 
-.PHONY: run test lint
+GATES := $(basename $(notdir $(wildcard baselines/*.yaml)))
+BENCHMARKS ?= speed accuracy peers surrogate given_data credit_speed credit_coverage \
+	esg_speed esg_accuracy alm_speed alm_accuracy
+
+.PHONY: run test lint regression baselines docs bench
 
 run: .venv/.run
 	$(BIN)/sensiflow run $(CONFIG)
@@ -14,6 +18,36 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The seeds are fixed, so nothing is allowed for noise; the tolerances cover rounding on other processors.
+regression: .venv/.run
+	@set -e; for gate in $(GATES); do \
+		$(BIN)/sensiflow run baselines/$$gate.yaml --quiet; \
+		$(BIN)/sensiflow compare baselines/$$gate runs/$$gate/latest --no-intervals --rtol 1e-3 --atol 1e-7; \
+	done
+
+baselines: .venv/.run
+	@set -e; for gate in $(GATES); do \
+		rm -rf runs/.baseline; \
+		$(BIN)/sensiflow run baselines/$$gate.yaml --quiet --out runs/.baseline; \
+		mkdir -p baselines/$$gate; \
+		for file in results.json manifest.json config.yaml; do cp runs/.baseline/$$file baselines/$$gate; done; \
+	done; rm -rf runs/.baseline
+
+docs: .venv/.run
+	$(BIN)/python -m scripts.config_reference
+
+bench: .venv-bench/.ready
+	@mkdir -p runs; set -e; for name in $(BENCHMARKS); do \
+		echo "== benchmarks.$$name"; \
+		OPENBLAS_NUM_THREADS=1 .venv-bench/bin/python -m benchmarks.$$name || echo "benchmarks.$$name: MISSED or failed"; \
+	done | tee runs/bench.txt
+	@! grep MISSED runs/bench.txt
+
+.venv-bench/.ready: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --editable '.[bench]'
+	touch $@
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "sensiflow needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -1,16 +1,7 @@
-"""Speed and memory of the credit engines: python -m benchmarks.credit_speed
+"""Speed and memory of the credit engines, on one thread."""
 
-The comparison with creditriskengine is skipped unless it can be imported. Install it apart from the project, with
-`pip install --target DIR creditriskengine`, and put DIR on PYTHONPATH. Everything runs on one thread.
-"""
-
-import resource
-import sys
-import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from importlib.util import find_spec
 from itertools import product
-from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -18,24 +9,10 @@ from scipy.special import ndtri, stdtrit
 from threadpoolctl import threadpool_limits
 
 from benchmarks.credit_published import DEGREES_OF_FREEDOM, GREATEST_CORRELATIONS, LEVELS, OUTPUTS, PD_RANGES
+from benchmarks.measure import best_time, show, show_growth, time_and_memory
 from sensiflow.arrays import Floats
 from sensiflow.models.base import Context
 from sensiflow.models.credit.model import CreditModel
-
-
-def show(name: str, figure: str, target: str, met: bool) -> bool:
-    print(f"{name:<66}{figure:>12}   target {target:<12}{'met' if met else 'MISSED'}", flush=True)
-    return met
-
-
-def seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The least processor time of some runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def paper_cells() -> list[CreditModel]:
@@ -67,14 +44,17 @@ def dense_simulation(model: CreditModel, scenarios: int = 10_000) -> Floats:
     return np.quantile(defaults, LEVELS, method="inverted_cdf")
 
 
-def analytic_against_dense() -> list[bool]:
+def analytic_against_dense() -> None:
     cells = paper_cells()
-    analytic = seconds(lambda: [cell.evaluate({}, OUTPUTS, Context()) for cell in cells])
-    dense = seconds(lambda: [dense_simulation(cell) for cell in cells])
-    print(f"The paper's {len(cells)} cells: analytic {analytic:.2f} s, dense simulation {dense:.2f} s")
-    return [
-        show("dense simulation's time over analytic's", f"{dense / analytic:.1f}x", "> 1x", dense > analytic)
-    ]
+    analytic = best_time(lambda: [cell.evaluate({}, OUTPUTS, Context()) for cell in cells], 1)
+    dense = best_time(lambda: [dense_simulation(cell) for cell in cells], 1)
+    detail = f"{analytic:.2f} s against {dense:.2f} s"
+    show(
+        f"The paper's {len(cells)} cells, a dense simulation's time over analytic's",
+        dense / analytic,
+        least=1,
+        detail=detail,
+    )
 
 
 def loan_book(obligors: int, scenarios: int) -> CreditModel:
@@ -88,13 +68,9 @@ def loan_book(obligors: int, scenarios: int) -> CreditModel:
     )
 
 
-def simulation_against_peer() -> list[bool]:
-    try:
-        from creditriskengine.portfolio import copula  # type: ignore[import-not-found, unused-ignore]
-    except ImportError:
-        print("creditriskengine cannot be imported, so the comparison is skipped. To have it, run")
-        print("  pip install --target DIR creditriskengine, and put DIR on PYTHONPATH.")
-        return []
+def simulation_against_peer() -> None:
+    from creditriskengine.portfolio import copula
+
     model = loan_book(1000, 100_000)
     book = model.book(0)[0]
     theirs: dict[str, float] = {}
@@ -106,57 +82,42 @@ def simulation_against_peer() -> list[bool]:
             loss_q99=copula.credit_var(losses, 0.99), loss_es99=copula.expected_shortfall(losses, 0.99)
         )
 
-    peer_time = seconds(peer, 3)
-    own_time = seconds(lambda: ours.update(model.evaluate({}, list(theirs), Context())), 3)
-    full_time = seconds(lambda: model.run(Context()), 3)
-    print(f"1,000 obligors by 100,000 scenarios: {own_time:.2f} s, creditriskengine {peer_time:.2f} s")
+    peer_time = best_time(peer)
+    own_time = best_time(lambda: ours.update(model.evaluate({}, list(theirs), Context())))
+    full_time = best_time(lambda: model.run(Context()))
+    detail = f"{own_time:.2f} s against {peer_time:.2f} s"
+    show(
+        "1,000 obligors by 100,000 scenarios, creditriskengine's time over ours",
+        peer_time / own_time,
+        least=5,
+        detail=detail,
+    )
+    show("  with every figure, table and contribution on our side", peer_time / full_time)
     print("  " + "; ".join(f"{name} {ours[name]:,.0f} against its {theirs[name]:,.0f}" for name in theirs))
-    print(f"  with every figure, table and contribution: {full_time:.2f} s ({peer_time / full_time:.1f}x)")
-    ratio = peer_time / own_time
-    return [
-        show("creditriskengine's time over ours, for the same figures", f"{ratio:.1f}x", ">= 5x", ratio >= 5)
-    ]
 
 
-def _full_run(obligors: int, scenarios: int) -> tuple[float, float]:
-    with threadpool_limits(1):
-        elapsed = seconds(lambda: loan_book(obligors, scenarios).run(Context()))
-    return elapsed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
-
-
-def measured_apart(obligors: int, scenarios: int) -> tuple[float, float]:
-    """Seconds and peak megabytes of a full run, in a new process."""
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        elapsed, peak = pool.submit(_full_run, obligors, scenarios).result()
-    print(
-        f"{obligors:,} obligors by {scenarios:,} scenarios, with contributions: {elapsed:.2f} s, {peak:.0f} MB"
-    )
-    return elapsed, peak
-
-
-def growth() -> list[bool]:
-    base_time, base_peak = measured_apart(1000, 100_000)
-    met = []
-    for obligors, scenarios in ((1000, 1_000_000), (10_000, 100_000), (100_000, 100_000)):
-        elapsed, peak = measured_apart(obligors, scenarios)
-        work, slower, larger = obligors * scenarios / 1e8, elapsed / base_time, peak / base_peak
-        met.append(show("  peak memory", f"{peak:.0f} MB", "< 500 MB", peak < 500))
-        met.append(
-            show(f"  memory at {work:g} times the work", f"{larger:.1f}x", f"<= {work:g}x", larger <= work)
+def growth() -> None:
+    def full_run(obligors: int, scenarios: int) -> tuple[float, float]:
+        return time_and_memory(
+            "from benchmarks.credit_speed import *", f"loan_book({obligors}, {scenarios}).run(Context())"
         )
-        met.append(
-            show(f"  time at {work:g} times the work", f"{slower:.1f}x", f"<= {work:g}x", slower <= work)
-        )
-    return met
 
-
-def main() -> int:
-    with threadpool_limits(1):
-        # Memory comes first: a new process inherits its parent's peak.
-        return int(not all([*growth(), *analytic_against_dense(), *simulation_against_peer()]))
+    base = full_run(1000, 100_000)
+    for what, obligors, scenarios in (
+        ("Scenarios", 1000, 1_000_000),
+        ("Obligors", 10_000, 100_000),
+        ("Obligors", 100_000, 100_000),
+    ):
+        larger = full_run(obligors, scenarios)
+        show_growth(what, base, larger, obligors * scenarios / 1e8)
+        show(f"{obligors:,} obligors by {scenarios:,} scenarios, peak MB", larger[1], most=500)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with threadpool_limits(1):
+        growth()
+        analytic_against_dense()
+        if find_spec("creditriskengine"):
+            simulation_against_peer()
+        else:
+            print("creditriskengine is not installed; `make bench` has it.")

@@ -1,28 +1,24 @@
 """Time of the paper's case against its peers, and how time and memory grow: python -m benchmarks.esg_speed"""
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
 from functools import cache, partial
 from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.measure import ROOT, show, show_growth, time_and_memory
 from sensiflow.models.esg.export import ExportSpec
 from sensiflow.models.esg.scenario_spec import ScenarioSpec
 
-CONFIGS = Path(__file__).resolve().parent.parent / "configs"
 FACTORS, YEARS, STEPS, SCENARIOS = 16, 60, 720, 1000
 
 
 @cache
 def paper_case(generator: str) -> ScenarioSpec:
-    market = {"file": str(CONFIGS / "data/market_three_currencies.yaml")}
+    market = {"file": str(ROOT / "configs/data/market_three_currencies.yaml")}
     return ScenarioSpec.model_validate({"generator": generator, "market": market})
 
 
@@ -73,38 +69,18 @@ def best_times(jobs: dict[str, Callable[[int], object]], rounds: int) -> dict[st
 
 
 def whole_run(count: int) -> tuple[float, float]:
-    """Processor seconds and peak megabytes of the command, with validation, report and CSV export."""
+    """With validation, report and CSV export."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "-m",
-            "sensiflow",
-            "run",
-            str(CONFIGS / "esg_three_currencies.yaml"),
-            "--quiet",
-        ]
-        process = subprocess.Popen([*command, "--set", f"model.scenarios={count}", "--out", f"{folder}/run"])
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"the run of {count} scenarios ended with status {process.returncode}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-
-
-def show(name: str, value: float, most: float | None = None) -> None:
-    target = "" if most is None else f"  target at most {most:g}: {'met' if value <= most else 'MISSED'}"
-    print(f"{name:62}{value:9.3g}{target}", flush=True)
+        options = f"out={folder!r}, overrides={{'model.scenarios': {count}}}"
+        return time_and_memory(
+            "import sensiflow.runner", f"sensiflow.run('configs/esg_three_currencies.yaml', {options})"
+        )
 
 
 def main() -> None:
-    # A child inherits its parent's peak memory, so these come first.
-    runs = {count: whole_run(count) for count in (1000, 10_000, 50_000)}
-    for count, (seconds, megabytes) in runs.items():
-        show(f"{count:,} scenarios validated and exported, seconds", seconds)
-        show(f"{count:,} scenarios validated and exported, peak MB", megabytes, 1000)
-    show("time of 10,000 scenarios over 1,000", runs[10_000][0] / runs[1000][0], 10)
-    show("memory of 10,000 scenarios over 1,000", runs[10_000][1] / runs[1000][1], 10)
-    show("time of 50,000 scenarios over 10,000", runs[50_000][0] / runs[10_000][0], 5)
+    show_growth("Scenarios", whole_run(1000), whole_run(10_000))
+    seconds, megabytes = whole_run(50_000)
+    show("50,000 scenarios validated and exported, peak MB", megabytes, most=1000, detail=f"{seconds:.0f} s")
 
     generators = ("sobol-pca", "sobol-ds-hybrid", "mt-av")
     peers = {"QuantLib": quantlib_paths, "pyesg": pyesg_paths}
@@ -113,12 +89,12 @@ def main() -> None:
         times |= best_times({name: job for name, job in peers.items() if find_spec(name)}, 2)
     for name in generators:
         show(f"1,000 monthly scenarios with {name}, seconds", times[name])
-        show("  over the time to draw 16 x 720 x 1,000 normals", times[name] / times["normals"], 2.5)
+        show("  over the time to draw 16 x 720 x 1,000 normals", times[name] / times["normals"], most=2.5)
         for peer in (peer for peer in peers if peer in times):
             show(
                 f"  over {peer}'s time for the bare paths",
                 times[name] / times[peer],
-                1 if peer == "QuantLib" else None,
+                most=1 if peer == "QuantLib" else None,
             )
 
 

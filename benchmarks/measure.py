@@ -19,6 +19,19 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def show_growth(
+    what: str, small: tuple[float, float], large: tuple[float, float], factor: float = 10
+) -> None:
+    """`small` and `large` come from `time_and_memory`, and `large` did `factor` times the work."""
+    for name, unit, before, after in zip(("time", "memory"), ("s", "MB"), small, large, strict=True):
+        show(
+            f"{what} times {factor:g}, {name} ratio",
+            after / before,
+            most=factor,
+            detail=f"{before:.3g} to {after:.3g} {unit}",
+        )
+
+
 def python(*arguments: str) -> str:
     return subprocess.run(
         [sys.executable, *arguments], cwd=ROOT, check=True, capture_output=True, text=True

@@ -10,7 +10,7 @@ import numpy as np
 import sensiflow
 from benchmarks import cases
 from benchmarks.accuracy import salib_sobol
-from benchmarks.measure import best_time, python, show, time_and_memory
+from benchmarks.measure import best_time, python, show, show_growth, time_and_memory
 
 SETUP = "import sensiflow.runner; from benchmarks import cases"
 SLOW_MODEL = "def f(x1, x2):\n    return x1 * x2 + sum(k * x1 for k in range(40_000)) * 1e-9\n"
@@ -96,19 +96,7 @@ def ten_times() -> None:
         ]
         return time_and_memory(SETUP, f"sensiflow.run({cases.scr().config | {'estimators': sizes}!r})")
 
-    (seconds, memory), (more_seconds, more_memory) = scaled(1), scaled(10)
-    show(
-        "scr_dependent at ten times the sample: time ratio",
-        more_seconds / seconds,
-        most=10,
-        detail=f"{seconds:.2f} s to {more_seconds:.2f} s",
-    )
-    show(
-        "scr_dependent at ten times the sample: memory ratio",
-        more_memory / memory,
-        most=10,
-        detail=f"{memory:.0f} MB to {more_memory:.0f} MB",
-    )
+    show_growth("scr_dependent, samples", scaled(1), scaled(10))
 
 
 def main() -> None:

@@ -142,6 +142,8 @@ class BoundModel:
                 warnings += self._check_tails(position)
             else:
                 warnings += self._check_bounds(link)
+            if not self.model.uses(link.path):
+                warnings.append(f"Input '{link.name}' is not used by the model.")
             if not np.isfinite(link.marginal.moments[1]):
                 warnings.append(
                     f"Input '{link.name}' has no finite variance. Unless the model bounds its effect, shares of "

@@ -171,7 +171,9 @@ def _refuse_idle_overrides(source: Source, bound: BoundModel) -> None:
     for path in source.changed:
         for link in bound.links:
             if f"{path}.".startswith(f"model.{link.path}."):
-                problem = f"input '{link.name}' sets this, so the change would have no effect. Change inputs.{link.name}."
+                problem = (
+                    f"input '{link.name}' sets this, so the change has no effect. Change inputs.{link.name}."
+                )
                 raise InputError(problem, key=tuple(path.split(".")))
 
 

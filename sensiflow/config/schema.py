@@ -30,12 +30,26 @@ def field_descriptions(spec: type) -> dict[str, str]:
     return found
 
 
+def _has_short_forms(spec: type[Spec]) -> bool:
+    """Whether a section rewrites what it is given, and so may be a name, a list or `{file: ...}`."""
+    validators = spec.__pydantic_decorators__.model_validators
+    own = validators.keys() - Spec.__pydantic_decorators__.model_validators.keys()
+    return spec is not StudySpec and any(validators[name].info.mode != "after" for name in own)
+
+
 class _Generator(GenerateJsonSchema):
     def model_schema(self, schema: Any) -> dict[str, Any]:
         result = super().model_schema(schema)
         for name, text in field_descriptions(schema["cls"]).items():
             if name in result.get("properties", {}):
                 result["properties"][name]["description"] = text
+        if _has_short_forms(schema["cls"]):
+            result.pop("type", None)
+            result["patternProperties"] = {"^file$": {"type": "string"}}
+            result |= {
+                "if": {"not": {"required": ["file"]}},
+                "then": {"required": result.pop("required", [])},
+            }
         return result
 
     def float_schema(self, schema: Any) -> dict[str, Any]:

@@ -1,12 +1,17 @@
 """Indices arranged for a reader: ranked, charted and explained."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sensiflow.results.charts import Bars, Series
 from sensiflow.results.findings import Findings, Index, Section, Table
 from sensiflow.results.numbers import with_interval
 
 SHARES = {"first": "Sobol first-order", "total": "Sobol total", "shapley": "Shapley effect"}
+_MEANINGS = {
+    "first": "The first-order index is the share of variance that would go, on average, if the input became known.",
+    "total": "The total index is the share of variance that would stay if everything else became known.",
+    "shapley": "The Shapley effect is an input's fair share of variance, with interactions and dependence shared out.",
+}
 _MOST_BARS, _MOST_OUTPUTS, _COLUMNS = 15, 12, 3
 
 Columns = dict[tuple[str, str], dict[str, Index]]
@@ -118,13 +123,9 @@ def _remarks(best: dict[str, dict[str, Index]], dependent: bool) -> list[str]:
     return [f"{start}, which shows little or no interaction between the inputs."]
 
 
-def _reading_guide(level: float) -> str:
-    return (
-        "The first-order index is the share of variance that would go, on average, if the input became known. The "
-        "total index is the share that would stay if everything else became known. The Shapley effect is the input's "
-        "fair share, with interactions and dependence divided among those involved. Whiskers and ± give "
-        f"{100 * level:g}% intervals. Sampling noise can put an estimate slightly below 0."
-    )
+def _reading_guide(kinds: Iterable[str], level: float) -> str:
+    noise = f"Whiskers and ± give {100 * level:g}% intervals. Sampling noise can put an estimate slightly below 0."
+    return " ".join([*(_MEANINGS[kind] for kind in kinds), noise])
 
 
 def describe_importance(indices: Sequence[Index], dependent: bool, level: float) -> Findings:
@@ -133,7 +134,7 @@ def describe_importance(indices: Sequence[Index], dependent: bool, level: float)
     arranged = {output: columns for output, columns in by_output(indices).items() if _best(columns)}
     for output, columns in list(arranged.items())[:_MOST_OUTPUTS]:
         best, ranked = _best(columns), _ranked(columns, dependent)
-        paragraphs = ([] if findings.sections else [_reading_guide(level)]) + _remarks(best, dependent)
+        paragraphs = ([] if findings.sections else [_reading_guide(best, level)]) + _remarks(best, dependent)
         if len(ranked) > _MOST_BARS:
             paragraphs.append(f"The chart shows the {_MOST_BARS} largest of {len(ranked)} inputs.")
         shares = {key: rows for key, rows in columns.items() if key[1] in (*SHARES, "second")}

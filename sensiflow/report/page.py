@@ -1,11 +1,12 @@
 """report.html: one page that needs no other file and runs no script."""
 
+import re
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
 from jinja2 import Environment, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from sensiflow.report.bars import lay_out
 from sensiflow.results.charts import COLOURS, Bars, Chart
@@ -14,6 +15,11 @@ from sensiflow.results.numbers import cell, is_numeric, metrics_table
 from sensiflow.results.outcome import Results
 
 MOST_ROWS = 20
+
+
+def _prose(text: str) -> Markup:
+    """Escaped text, with `keys` set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _table(table: Table, most: int = MOST_ROWS) -> dict[str, Any]:
@@ -50,6 +56,7 @@ def render_page(
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["prose"] = _prose
     template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
     verdicts = sorted(results.checks, key=lambda verdict: verdict.passed)
     checks = Table.of_rows(

@@ -1,5 +1,6 @@
 """How much a replicated study's figures move with the seed."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from sensiflow.errors import suggest
@@ -27,17 +28,21 @@ def _featured(replicates: Replicates, outputs: Sequence[str], show: Sequence[str
 
 
 def _summary(name: str, variants: ByVariant) -> Table:
-    def deviation(series: SeedSeries, statistic: Statistic) -> str:
+    def deviation(series: SeedSeries, statistic: Statistic, extreme: Statistic) -> str:
         # Around a mean of about zero, a deviation in percent says nothing.
         meaningful = abs(series.statistic("mean")) > 2 * series.statistic("sd")
-        return f"{series.statistic(statistic):+z.2%}" if meaningful else ""
+        return (
+            f"{series.statistic(statistic):+z.2%}"
+            if meaningful
+            else plain(series.statistic(extreme) - series.statistic("mean"), 3)
+        )
 
     rows = [
         (
             variant,
             *map(series.statistic, _IN_SUMMARY),
-            deviation(series, "min_deviation"),
-            deviation(series, "max_deviation"),
+            deviation(series, "min_deviation", "min"),
+            deviation(series, "max_deviation", "max"),
         )
         for variant, series in variants.items()
     ]
@@ -95,6 +100,15 @@ def _conclusion(name: str, variants: ByVariant) -> list[str]:
         return [
             f"Over {len(series.seeds)} seeds, {name} averages {plain(series.statistic('mean'), 4)}, with a standard "
             f"deviation of {plain(spreads[widest], 2)}."
+        ]
+    medians = {variant: variants[variant].statistic("median") for variant in spreads}
+    lowest, highest = min(medians, key=medians.__getitem__), max(medians, key=medians.__getitem__)
+    noise = math.hypot(*(spreads[each] / math.sqrt(len(variants[each].seeds)) for each in (lowest, highest)))
+    if medians[highest] - medians[lowest] > 5 * noise:  # the variants differ in level, not only in spread
+        return [
+            f"The median of {name} over the seeds is lowest with {lowest} ({plain(medians[lowest], 3)}) and highest "
+            f"with {highest} ({plain(medians[highest], 3)}). Its standard deviation between seeds is at most "
+            f"{plain(spreads[widest], 2)}."
         ]
     best, worst = (
         f"{variant} (mean {plain(variants[variant].statistic('mean'), 4)}, sd {plain(spreads[variant], 2)})"

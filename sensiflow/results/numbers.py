@@ -10,6 +10,8 @@ import numpy as np
 from sensiflow.results.findings import Table
 from sensiflow.results.outcome import Results
 
+_SUMMARIES = (".mean", ".sd", ".nonlinearity", ".cv_error", ".quantile", ".probability")
+
 
 def plain(value: float, digits: int = 5) -> str:
     if value == 0 or not math.isfinite(value):
@@ -28,6 +30,8 @@ def with_interval(value: float, low: float | None, high: float | None, most_deci
     decimals = 1 - math.floor(math.log10(half))
     if decimals > most_decimals > 6 and abs(value) < 1e-5:
         return f"{value:.2e} ± {half:.1e}"
+    if decimals < 0:  # an amount shows no more digits than its error supports
+        value, low, high, half = (round(x, decimals) for x in (value, low, high, half))
     decimals = min(max(decimals, 0), most_decimals)
     if abs(high + low - 2 * value) > max(0.25 * half, 10.0**-decimals):
         return f"{value:z,.{decimals}f} [{low:z,.{decimals}f}, {high:z,.{decimals}f}]"
@@ -49,10 +53,9 @@ def is_numeric(column: Sequence[str]) -> bool:
 
 
 def metrics_table(results: Results, outputs: Sequence[str]) -> Table:
-    """The metrics: the study's outputs first, then the estimators' own."""
-    estimators = tuple({f"{row.estimator}." for row in results.indices})
+    """The metrics: the study's outputs first, then the summaries over inputs or seeds."""
     rows = sorted(
-        results.metrics, key=lambda row: (row.name not in outputs, not row.name.startswith(estimators))
+        results.metrics, key=lambda row: (row.name not in outputs, not row.name.endswith(_SUMMARIES))
     )
     return Table.of_rows(
         "Metrics",

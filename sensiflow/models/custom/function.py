@@ -110,7 +110,7 @@ class PythonModel(CodeModel):
         if (
             not self.vectorised
             and hasattr(result, "keys")
-            and all(isinstance(key, str) for key in result.keys())
+            and all(isinstance(key, str) for key in dict(result))
         ):
             return dict(result)  # a pandas Series
         if not self.vectorised:
