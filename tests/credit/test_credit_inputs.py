@@ -136,3 +136,17 @@ def test_a_book_without_exposure_has_defaults_but_no_loss(credit, engine):
     found = {row.name: row.value for row in model.run(Context()).metrics}
     assert found["loss_es99"] == found["loss_limit_q99"] == 0 < found["defaults_q99"]
     assert "every loss is 0" in model.check()[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "ignored", "warned"),
+    [
+        ("exposure,recovery", [], True),
+        ("exposure,recovery", ["exposure", "recovery"], False),
+        ("EAD,LGD (%)", [], False),
+    ],
+)
+def test_unread_columns_are_named_when_exposure_or_lgd_defaults_to_1(tmp_path, header, ignored, warned):
+    (tmp_path / "book.csv").write_text(f"id,pd,asset_correlation,{header}\nA,0.02,0.2,1000,40\n")
+    warnings = run({"file": str(tmp_path / "book.csv"), "ignore_columns": ignored}).warnings
+    assert any("no column 'ead' or 'lgd'" in text and "'exposure'" in text for text in warnings) == warned

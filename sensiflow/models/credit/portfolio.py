@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from sensiflow.arrays import Floats
-from sensiflow.errors import InputError, suggest
+from sensiflow.errors import InputError, listing, suggest
 from sensiflow.files.cache import remembered
+from sensiflow.files.headings import name_key, split_unit
 from sensiflow.files.table import DataTable, TableSource, read_table
 from sensiflow.models.credit.book import Book
 from sensiflow.models.credit.parts import fraction_fault
@@ -107,6 +108,18 @@ class FilePortfolio(TableSource):
 
     def table(self) -> DataTable:
         return read_table(self, required=("id", "pd", "asset_correlation"), optional=("ead", "lgd", "sector"))
+
+    def doubts(self) -> list[str]:
+        """A warning if a column that defaults to 1 may be there under another name, such as `exposure`."""
+        table, read = self.table(), set(map(name_key, ("id", "sector", *_COLUMNS)))
+        absent = [f"'{column}'" for column in ("ead", "lgd") if not table.has(column)]
+        unread = [f"'{name}'" for name in table.names if name and name_key(split_unit(name)[0]) not in read]
+        if not (absent and unread):
+            return []
+        return [
+            f"{self.file.name} has no column {' or '.join(absent)}, so that is 1 for every obligor. Not read: "
+            f"{listing(unread)}. Rename a column that was meant, or list them in `ignore_columns`."
+        ]
 
     def book(self, seed: int, sectors: Sequence[str] | None) -> Book:
         """`sectors` are the names that rows may use; None allows any."""
