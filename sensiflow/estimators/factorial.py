@@ -107,6 +107,12 @@ class FactorialPlan(RepeatedPlan):
         grids, stability = {}, []
         for output, values in outputs.items():
             grid = distinct_repetitions(values).reshape(-1, *(len(axis.weights) for axis in self._axes))
+            if not np.ptp(grid.reshape(len(grid), -1), axis=1).any():
+                findings.warnings.append(
+                    f"{label}: no input changes '{output}' in any repetition, so it has no indices. Check that "
+                    "the inputs reach it."
+                )
+                continue
             runs = coefficients(grid, [axis.weights for axis in self._axes])
             indices = self._exact(output, runs[0]) if len(runs) == 1 else self._with_intervals(output, runs)
             if not indices:

@@ -161,3 +161,8 @@ MANY = [f"x{i}" for i in range(80)]
 def test_what_it_cannot_do_is_refused_with_the_way_out(config, words):
     with pytest.raises(InputError, match=words):
         sensiflow.run(config)
+
+
+def test_an_output_that_only_the_repetitions_move_is_not_blamed_on_noise():
+    findings = decompose(np.arange(8.0)[:, None, None] + np.zeros((3, 3)))
+    assert not findings.indices and "no input changes 'y'" in findings.warnings[0]
