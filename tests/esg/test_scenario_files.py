@@ -11,6 +11,8 @@ from sensiflow.models.esg.file_spec import ScenarioFileSpec
 from sensiflow.models.esg.market import Market
 from sensiflow.validation import validate
 
+QUOTES = [[1, 1, 0.006], [2, 7, 0.006], ["6M", 1, 0.006], [20, 1, 0.006]]
+
 
 @pytest.fixture
 def export(esg, tmp_path):
@@ -184,3 +186,40 @@ def test_the_shared_example_runs_as_it_stands(shared, tmp_path):
     assert figures["validation_passed"] == 1 and figures["rmsre"] < 0.01
     with (tmp_path / "run/scenarios.csv").open() as file:
         assert sum(1 for _ in file) == 1 + 2048 * 31
+
+
+@pytest.mark.parametrize("factor", [1e3, 1e9])
+def test_one_wild_scenario_cannot_hide_in_the_interval_that_it_widens(export, factor):
+    file, _ = export()
+    header, *rows = read(file)
+    column = header.index("EUR.equity")
+    rows[5][column] = float(rows[5][column]) * factor
+    (failure,) = check(file=write(file, [header, *rows])).failures
+    assert "EUR.equity at year 5" in failure and "a few extreme scenarios" in failure
+
+
+@pytest.mark.parametrize(
+    ("dropped", "keys", "gap"),
+    [
+        ("", {}, "EUR swaptions are not tested at tenors 2, 5, 10, 20"),
+        ("", {"validation": {"maturities": [1, 3]}}, "asks for EUR.zcb.3, which"),
+        ("", {"validation": {"real_maturities": [3]}}, "asks for USD.real_zcb.3, which"),
+        ("EUR.equity", {}, "the file lacks them: EUR.equity."),
+        ("USD.deflator", {}, "USD.fx and drifts are not tested"),
+        ("USD.cpi", {}, "USD real bonds are not tested"),
+        ("", {"swaptions": {"EUR": {"vol_type": "normal", "quotes": QUOTES}}}, "2 of the 4 EUR quotes"),
+        ("", {"swaptions": {"EUR": {"vol_type": "normal", "quotes": QUOTES}}}, "at tenors 7:"),
+    ],
+)
+def test_what_was_asked_for_and_not_tested_is_named(export, market, dropped, keys, gap):
+    file, _ = export({"real_maturities": [10]}, scenarios=4, horizon=3)
+    write(
+        file, zip(*(column for column in zip(*read(file), strict=True) if column[0] != dropped), strict=True)
+    )
+    warnings = validate(ScenarioFileModel, {"file": file, "market": market, **keys}).check()
+    assert any(gap in text for text in warnings)
+
+
+def test_two_columns_cannot_feed_one_series(export):
+    with pytest.raises(InputError, match=r"same series as 'EUR.zcb.10'"):
+        check(file=export(scenarios=2)[0], columns={"EUR.zcb.10": "EUR.zcb.10", "EUR.rate.10": "EUR.zcb.5"})

@@ -122,7 +122,9 @@ class _Rows:
         if not np.array_equal(found, np.arange(int(years[-1] + _DATE_TOLERANCE) + 1)):
             gap = min(set(range(152)) - set(found), default=0)
             raise InputError(
-                f"year {gap} is missing: each whole year needs exactly one date.", file=self.file
+                f"year {gap} is missing: each whole year needs exactly one date. If the dates are not in "
+                "years, set time_unit.",
+                file=self.file,
             )
         return places
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sensiflow.errors import InputError, listing, suggest, under
 from sensiflow.models.base import Columns, Context, Figures, Model
+from sensiflow.models.esg.adjustments.reweighting import effective_count
 from sensiflow.models.esg.calibration.quotes import QuotesSpec
 from sensiflow.models.esg.file_set import FileSet
 from sensiflow.models.esg.file_spec import ScenarioFileSpec
@@ -19,6 +20,7 @@ from sensiflow.models.esg.validation.batch import Batch
 from sensiflow.models.esg.validation.martingales import convertible
 from sensiflow.models.esg.validation.outcome import VERDICT_FIGURES, error_figure_names, judge
 from sensiflow.models.esg.validation.plan import QuotedSwaptions, law_tests, price_tests
+from sensiflow.models.esg.validation.repricing import longest_tenor
 from sensiflow.models.esg.validation.spec import ValidationSpec
 from sensiflow.results.findings import Findings
 
@@ -59,7 +61,10 @@ class ScenarioFileModel(ScenarioFileSpec, Model):
         if scenarios.ignored:
             findings.notes.append(f"Not read from the file: {listing(scenarios.ignored)}.")
         if scenarios.is_weighted:
-            findings.notes.append("Every mean uses the file's scenario weights.")
+            effective = effective_count(scenarios.dependence.weights)
+            findings.notes.append(
+                f"Every mean uses the file's scenario weights, which count as {effective:,.0f} equal ones."
+            )
         if context.detail:
             findings.tables.append(shown.all_tests(outcome, outcome.tally.estimation_errors))
             findings.sections += [*shown.sections(outcome), *fans.sections()]
@@ -123,6 +128,7 @@ class ScenarioFileModel(ScenarioFileSpec, Model):
     def _gaps(self, scenarios: FileSet, batches: list[Batch]) -> list[str]:
         """What could not be tested, so that a pass is not read as more than it is."""
         gaps, tested = [], {batch.subject for batch in batches}
+        market = self.market.build() if self.market else None
         for currency in scenarios.currencies:
             if not convertible(scenarios, currency):
                 gaps.append(f"{currency} is not tested: the file has no {currency}.fx.")
@@ -134,8 +140,49 @@ class ScenarioFileModel(ScenarioFileSpec, Model):
                 )
             if scenarios.has(Series(currency, "cpi")) and f"{currency}.cpi" not in tested:
                 gaps.append(f"{currency}.cpi is not tested. Give `real_curves` or `market`.")
-            if currency in self.swaptions and f"{currency}.swaption" not in tested:
-                gaps.append(f"{currency} swaptions are not tested: a tenor of n years needs zcb.1 to zcb.n.")
-        if self.market is None and not self.swaptions:
+            if not scenarios.has(Series(currency, "deflator")):
+                gaps.append(f"{currency}.fx and drifts are not tested: the file has no {currency}.deflator.")
+            if scenarios.terms(currency, real=True) and not scenarios.has(Series(currency, "cpi")):
+                gaps.append(f"{currency} real bonds are not tested: the file has no {currency}.cpi.")
+            gaps += self._bond_gaps(scenarios, currency)
+            if currency in self.swaptions or (market and currency in market.economies):
+                gaps += self._swaption_gaps(scenarios, currency)
+            elif market or self.swaptions:
+                gaps.append(f"{currency} volatilities are not tested. Add it to `market` or `swaptions`.")
+        if market is None and not self.swaptions:
             gaps.append("Volatilities are not tested. Give `market` or `swaptions`.")
+        if market and (absent := [each.name for each in market.index_series() if not scenarios.has(each)]):
+            gaps.append(
+                f"Not tested, because the file lacks them: {listing(absent)}. If they have other names there, "
+                "give those under `columns`."
+            )
+        return gaps
+
+    def _bond_gaps(self, scenarios: FileSet, currency: str) -> list[str]:
+        asked = [Series(currency, "zcb", term) for term in self.validation.maturities or []]
+        if scenarios.has(Series(currency, "cpi")):
+            asked += [Series(currency, "real_zcb", term) for term in self.validation.real_maturities or []]
+        absent = [series.name for series in asked if not scenarios.has(series)]
+        return [f"`validation` asks for {listing(absent)}, which the file lacks."] if absent else []
+
+    def _swaption_gaps(self, scenarios: FileSet, currency: str) -> list[str]:
+        gaps, tenors = (
+            [],
+            self.validation.tenors if self.validation.expiries_within(scenarios.horizon) else [],
+        )
+        if currency in self.swaptions and (curve := scenarios.curve(currency, real=False)):
+            quotes = self.swaptions[currency].read(currency, curve)
+            dated = (quotes.expiries == np.round(quotes.expiries)) & (quotes.expiries <= scenarios.horizon)
+            tenors = quotes.tenors[dated].tolist()
+            if not dated.all():
+                gaps.append(
+                    f"{(~dated).sum()} of the {len(dated)} {currency} quotes are not tested: they do not expire "
+                    f"at a whole year up to {scenarios.horizon}."
+                )
+        longest = longest_tenor(scenarios, currency, max(tenors, default=0))
+        if beyond := sorted({tenor for tenor in tenors if tenor > longest}):
+            gaps.append(
+                f"{currency} swaptions are not tested at tenors {listing(beyond)}: a tenor of n years needs "
+                "zcb.1 to zcb.n."
+            )
         return gaps

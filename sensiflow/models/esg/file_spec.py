@@ -42,6 +42,10 @@ class ScenarioFileSpec(TableSource):
                     "EUR.deflator, EUR.zcb.10, EUR.rate.10 or USD.fx; the value is the file's name for it.",
                     key=("columns", name),
                 )
+        fed: dict[object, str] = {}
+        for name in self.columns:
+            if (first := fed.setdefault(canonical_name(name) or name, name)) != name:
+                raise InputError(f"this is the same series as '{first}'. Keep one.", key=("columns", name))
         theirs = list(self.columns.values())
         for name, header in self.columns.items():
             if theirs.count(header) > 1:

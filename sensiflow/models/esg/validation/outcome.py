@@ -32,6 +32,7 @@ _RMSRE_FAMILIES = {
     **{f"rmsre_{family}": (family,) for family in PRICED_FAMILIES},
 }
 _MOST_WIDENING = 3.0
+_MOST_EXCESS_SPREAD = 5.0
 _GROUPS = {
     # The few drift tests are the sharpest, so they get half of the chance of a false alarm.
     ("drift",): 0.5,
@@ -87,6 +88,9 @@ class Outcome:
         scaled = errors * self.targets / np.maximum(self.estimates, 1e-300 + np.abs(self.targets) / 100)
         widened = np.clip(np.maximum(self.tally.lognormal_errors, scaled), errors, _MOST_WIDENING * errors)
         errors = np.where(low, widened, errors)
+        # One wild value raises the deviation and the error alike, and would pass at any size. Logarithms tame it.
+        high = self.among(MARTINGALE_FAMILIES) & ~low
+        errors = np.where(high, np.minimum(errors, _MOST_EXCESS_SPREAD * self.tally.lognormal_errors), errors)
         # Antithetic pairs, declared or not, count only once in a second moment.
         errors = np.where(self.among(("correlation", "random_numbers")), np.sqrt(2) * errors, errors)
         limits = np.empty(len(errors))
@@ -106,10 +110,12 @@ class Outcome:
 
     def describe(self, test: int) -> str:
         date = "" if np.isnan(self.times[test]) else f" at year {self.times[test]:g}"
+        wild = 0 < _MOST_EXCESS_SPREAD * self.tally.lognormal_errors[test] < self.tally.classical_errors[test]
+        cause = ", from a few extreme scenarios" if wild else ""
         tenor = f", tenor {self.terms[test]:g}" if self.families[test] == "swaption" else ""
         return (
             f"{self.families[test].replace('_', ' ')} test of {self.subjects[test]}{date}{tenor}: "
-            f"{self.estimates[test]:.5g} against {self.targets[test]:.5g}"
+            f"{self.estimates[test]:.5g} against {self.targets[test]:.5g}{cause}"
         )
 
     def error_figures(self) -> dict[str, float]:

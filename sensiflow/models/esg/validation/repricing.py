@@ -16,13 +16,19 @@ _WORTHLESS = 1e-10
 _REMOTE = 2.0  # standard deviations out of the money beyond which a relative error means nothing
 
 
+def longest_tenor(scenarios: ScenarioSet, currency: str, most: int) -> int:
+    """The longest swap, up to `most` years, whose every payment date has a price in the set."""
+    longest = 0
+    while longest < most and scenarios.has(Series(currency, "zcb", longest + 1)):
+        longest += 1
+    return longest
+
+
 def swaption_tests(
     scenarios: ScenarioSet, currency: str, curve: Curve, expiries: Ints, tenors: Ints, targets: Floats
 ) -> Iterator[Batch]:
     """At-the-money payer swaptions, for those whose every payment date has a price in the set."""
-    longest = 0
-    while longest < tenors.max() and scenarios.has(Series(currency, "zcb", longest + 1)):
-        longest += 1
+    longest = longest_tenor(scenarios, currency, tenors.max())
     kept = (tenors <= longest) & (expiries <= scenarios.horizon) & (targets > _WORTHLESS)
     if not kept.any():
         return
