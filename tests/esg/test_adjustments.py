@@ -51,6 +51,7 @@ def test_reweighting_shrinks_the_errors_and_exports_its_weights(esg, tmp_path):
         1 / (weights @ weights)
     )
     assert any("Reweighting" in warning for warning in findings.warnings)
+    assert not any("quasi-random" in note for note in findings.notes)
 
 
 def test_seed_search_names_a_seed_that_reproduces_both_of_its_figures(esg, market):

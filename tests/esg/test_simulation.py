@@ -181,6 +181,9 @@ def set_key(data, path, value):
     [
         ("economies.EUR.equity.vol", 18, "market.economies.EUR.equity.vol: .*write 0.18"),
         ("economies.EUR.nominal.sigma", 0.6, "sigma: .*normal volatility.*percentage"),
+        ("economies.EUR.nominal.rho", -1, "nominal.rho: .*Write -0.999999"),
+        ("economies.EUR.nominal.rho", 0.99999999, "nominal.rho: .*Write 0.999999"),
+        ("economies.EUR.nominal.b", 0, "nominal.b: .*Write 0.0001"),
         ("economies.USD.fx", None, "USD.fx: a foreign economy needs"),
         ("economies.EUR.fx", {"spot": 1, "vol": 0}, "base currency has no exchange rate"),
         ("economies.USD.real", None, "needs both real_curve and real"),
@@ -205,6 +208,7 @@ def test_bad_markets(esg, market, path, value, message):
     ("keys", "message"),
     [
         ({"generator": "sobol-pac"}, "generator: .*Did you mean 'sobol-pca'"),
+        ({"generator": {"refinements": 0}}, "generator: parts need a `name`"),
         ({"generator": {"sequence": "mt", "skip": 5}}, "generator.skip: this applies to sobol"),
         ({"generator": {"sequence": "faure", "randomisation": "scramble"}}, "only Sobol"),
         ({"generator": {"sequence": "sobol", "coarse_steps_per_year": 5}}, "must divide steps_per_year"),

@@ -26,6 +26,7 @@ _RATES = (-0.1, 0.4)
 # Rates in percent can all be under 0.4, as the euro's were in 2020, but then their forwards jump.
 _FORWARDS = (-0.2, 0.6)
 _MOST_NODES = 2000
+_USUAL_RATES = (-0.05, 0.1)
 
 
 def percent_hint(value: float) -> str:
@@ -116,6 +117,16 @@ class CurveSpec(TableSource):
         if self.spots and (bad := _first_fault(*_pairs(self.spots))):
             raise InputError(bad[1], key=("spots", f"{list(self.spots)[bad[0]]:g}"))
         return self
+
+    def doubts(self, name: str) -> list[str]:
+        """A warning for rates that some currencies have had, but that are more often small percentages."""
+        if self.qb or self.country:
+            return []
+        spots = self._unshifted().spot(np.arange(1, 21))
+        rate = float(spots[np.abs(spots - np.mean(_USUAL_RATES)).argmax()].round(6))
+        if _USUAL_RATES[0] < rate < _USUAL_RATES[1]:
+            return []
+        return [f"The {name} has a rate of {rate:g}, which means {rate:.1%} a year. {percent_hint(rate)}"]
 
     def build(self, extra_shift: float = 0.0) -> Curve:
         curve = self._unshifted()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from sensiflow.errors import InputError, suggest
 from sensiflow.sampling.sequences import Randomisation
@@ -62,7 +62,17 @@ class GeneratorSpec(Spec):
                 return {**named_parts(data["name"]), **data}
             except InputError as error:
                 raise InputError(error.message, key=("name",)) from None
+        if isinstance(data, Mapping) and "sequence" not in data:
+            raise InputError("parts need a `name` or a `sequence`, as in {name: sobol-pca, refinements: 0}.")
         return data
+
+    @model_serializer(mode="wrap")
+    def _leave_out_named_parts(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Written out, they would override the next name that an input or `--set` gives."""
+        if self.name is None:
+            return dump(self)
+        implied = {key: field.default for key, field in type(self).model_fields.items()} | NAMED[self.name]
+        return {key: value for key, value in dump(self).items() if value != implied[key]}
 
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:

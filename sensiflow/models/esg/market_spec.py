@@ -1,9 +1,11 @@
 """The `market` section, which the scenario and ALM models share."""
 
 import re
+from collections.abc import Mapping
+from math import copysign
 from typing import Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from sensiflow.arrays import Floats
 from sensiflow.errors import InputError, suggest, under
@@ -19,6 +21,7 @@ from sensiflow.spec import Spec
 MOST_CURRENCIES = 20
 HIGHEST_RATE_VOL = 0.1
 SPEEDS = (1e-4, 10.0)
+_HIGHEST_RHO = 0.999999
 
 
 class RateSpec(Spec):
@@ -34,6 +37,24 @@ class RateSpec(Spec):
     """Normal volatility of y."""
     rho: float = Field(gt=-1, lt=1)
     """Correlation of the two factors' drivers."""
+
+    @field_validator("a", "b", "rho", mode="wrap")
+    @classmethod
+    def _is_not_degenerate(
+        cls, value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> float:
+        """Other tools' calibrations often end on these limits, so say what to write in their place."""
+        if type(value) in (int, float):
+            if info.field_name == "rho" and _HIGHEST_RHO < abs(value) <= 1:
+                raise InputError(
+                    f"at {value:.12g} the two factors have one driver, and the model needs two. "
+                    f"Write {copysign(_HIGHEST_RHO, value):g} for all but perfect dependence."
+                )
+            if info.field_name != "rho" and 0 <= value < SPEEDS[0]:
+                raise InputError(
+                    f"the least mean reversion is {SPEEDS[0]:g}; found {value:g}. Write {SPEEDS[0]:g} for all but none."
+                )
+        return check(value)
 
     @field_validator("sigma", "eta")
     @classmethod
@@ -132,6 +153,13 @@ class MarketSpec(Spec):
     @model_validator(mode="before")
     @classmethod
     def _include_file(cls, data: Any) -> Any:
+        # Inputs, and `--set` on a run's config.yaml, meet a market that is already written out.
+        if isinstance(data, Mapping) and {"file", *cls.model_fields} <= set(data):
+            raise InputError(
+                "the market is written out in full, which would override all of this file. Set the whole "
+                "`market` instead, to values such as {file: market.yaml}.",
+                key=("file",),
+            )
         return include({"file": data} if isinstance(data, str) else data, cls)
 
     @model_validator(mode="after")
@@ -177,6 +205,16 @@ class MarketSpec(Spec):
         remedy = ". Each rate's rho counts too: where it is negative, a driver tied to y needs the opposite sign with x"
         require_positive_definite(names, matrix, remedy, floor=1e-7)
         return matrix
+
+    def doubts(self) -> list[str]:
+        """Warnings about curves that may be in percent."""
+        return [
+            warning
+            for currency, economy in self.economies.items()
+            for kind, curve in (("curve", economy.curve), ("real curve", economy.real_curve))
+            if curve
+            for warning in curve.doubts(f"{currency} {kind}")
+        ]
 
     def build(self) -> Market:
         """Read the curves. Errors have keys relative to this section."""

@@ -1,8 +1,8 @@
 """The `esg` model: simulate, adjust if asked, validate, export."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -34,6 +34,10 @@ from sensiflow.sampling.streams import child_seed
 
 _MOST_TEST_VALUES = 20_000_000_000
 _ERROR_SETS = 8
+_ADJUSTED_INTERVALS = (
+    "The adjustments tie the scenarios to each other, so they cannot measure their own error. Intervals are "
+    "those of independent scenarios; `replicate` gives the real spread."
+)
 
 
 class EsgModel(ScenarioSpec, Model):
@@ -55,6 +59,16 @@ class EsgModel(ScenarioSpec, Model):
             raise InputError(message, key=("export", "steps_per_year"))
         return self
 
+    @classmethod
+    def for_study(
+        cls, data: Mapping[str, Any], paths: Sequence[str], outputs: Sequence[str] | None
+    ) -> Mapping[str, Any]:
+        """An input may set one part of a generator that the config only names."""
+        name = data.get("generator", cls.model_fields["generator"].default)
+        if isinstance(name, str) and any(path.startswith("generator.") for path in paths):
+            return {**data, "generator": {"name": name}}
+        return data
+
     def figures(self) -> list[str]:
         families = error_figure_names(self._price_tests(self.simulate(0)))
         return [*families, *VERDICT_FIGURES, *self._indicators()]
@@ -68,7 +82,7 @@ class EsgModel(ScenarioSpec, Model):
     def check(self) -> list[str]:
         scenarios = self.simulate(0)
         self._check_limits(scenarios)
-        return self.convergence_warnings(scenarios.market)
+        return self.market.doubts() + self.convergence_warnings(scenarios.market)
 
     def evaluate(self, columns: Columns, outputs: Sequence[str], context: Context) -> Figures:
         scenarios = self._adjusted(self.simulate(context.seed), Findings())
@@ -183,6 +197,8 @@ class EsgModel(ScenarioSpec, Model):
     ) -> Findings:
         generator, seed = self.generator_parts(), scenarios.draws.seed
         errors, notes = outcome.tally.estimation_errors, [scenarios.dependence.describe()]
+        if self.adjustments.moment_matching or self.adjustments.reweighting:
+            notes = [_ADJUSTED_INTERVALS]
         repeatable = generator.randomisation != "none" and not self.adjustments.any
         if scenarios.dependence.kind == "single set" and repeatable and self.scenarios <= LARGEST_SET:
             seeds = [child_seed(seed, "estimation error", k) for k in range(1, _ERROR_SETS)]
