@@ -29,5 +29,5 @@ dependence: # a downturn raises PDs and correlations, and lowers recoveries
     - [pd_level, correlation, 0.3]
 outputs: [loss_es99, tranche_mezzanine_loss]
 estimators:
-  - {method: shapley, samples: 32} # shares that add up to 1 under dependence
+  - {method: shapley, scheme: random, samples: 192} # shares that add up to 1 under dependence
   - {method: local, step: 5%} # a tornado chart and elasticities

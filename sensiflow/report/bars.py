@@ -25,6 +25,8 @@ class BarLayout:
     rows: list[tuple[str, list[Bar]]]
     ticks: list[tuple[float, str]]
     zero: float
+    tornado: bool
+    """Whether one series points left and the other right, so that they share a line."""
 
 
 def _ticks(least: float, greatest: float) -> list[float]:
@@ -53,7 +55,10 @@ def lay_out(chart: Bars) -> BarLayout:
     least, greatest = float(np.nanmin(numbers)), float(np.nanmax(numbers))
     # A bar or whisker just below zero gets a little room, not a whole tick's.
     ticks = _ticks(least if least < -0.1 * greatest else 0.0, greatest)
-    left = min(ticks[0], least)
+    ends = [(np.nanmin(s.values), np.nanmax(s.values)) for s in chart.series]
+    tornado = len(ends) == 2 and bool(ends[0][1] <= 0 <= ends[1][0])
+    # A tornado's left labels need room beyond its bars.
+    left = min(ticks[0], least - 0.12 * (ticks[-1] - ticks[0]) * tornado)
 
     def place(value: float) -> float:
         return round(100 * min(max((value - left) / (ticks[-1] - left), 0), 1), 2)
@@ -85,4 +90,4 @@ def lay_out(chart: Bars) -> BarLayout:
     ]
     labels = [f"{plain(100 * tick, 4)}%" if chart.percent else plain(tick, 4) for tick in ticks]
     rows = [(name, [column[i] for column in columns]) for i, name in enumerate(chart.categories)]
-    return BarLayout(chart, rows, list(zip(map(place, ticks), labels, strict=True)), place(0))
+    return BarLayout(chart, rows, list(zip(map(place, ticks), labels, strict=True)), place(0), tornado)

@@ -8,7 +8,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from sensiflow.results.charts import COLOURS, Boxes, Heatmap, Lines, Series
 from sensiflow.results.numbers import plain
@@ -77,9 +77,9 @@ def _lines(figure: Figure, axes: Axes, chart: Lines) -> None:
             percent = chart.percent and axis is axes.yaxis
             low, high = axis.get_view_interval()
             axis.set_major_formatter((lambda x, _: f"{100 * x:g}%") if percent else "{x:g}")
-            axis.set_minor_formatter(
-                axis.get_major_formatter() if high < 5 * low else mpl.ticker.NullFormatter()
-            )
+            if high < 60 * low:  # too short a range to be read from the powers of ten alone
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else np.arange(1, 10)))
+            axis.set_minor_formatter(NullFormatter())
     if labelled:
         crowded = len(chart.x) > 7
         labels = [_wrapped(label, 24 if crowded else 56 // len(chart.x)) for label in chart.x]

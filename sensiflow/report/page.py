@@ -14,7 +14,7 @@ from sensiflow.results.findings import Section, Table
 from sensiflow.results.numbers import cell, is_numeric, metrics_table
 from sensiflow.results.outcome import Results
 
-MOST_ROWS = 20
+MOST_ROWS = 14
 
 
 def _prose(text: str) -> Markup:
