@@ -78,6 +78,9 @@ def test_a_faulty_model_point(tmp_path, row, column, cause):
         ("equity,CHF,100,100,,,", "no currency 'CHF'"),
         ("cash,USD,100,100,,,", "one-year bond"),
         ("cash,EUR,100,101,,,", "cash has one value"),
+        ("equity,EUR,100,100,100,0.02,5", "only a bond has a coupon"),
+        ("cash,EUR,100,100,100,0.02,2", "only a bond has a coupon"),
+        ("bond,EUR,100,100,100,0.02,31/12/2031", "years to redemption, not a date"),
         ("bond,EUR,100,100,100,,5", "needs its coupon"),
         ("bond,EUR,100,100,100,2.5,5", "percent"),
         ("bond,EUR,100,100,100,0.02,2031", "years from 1 to 100"),
@@ -140,3 +143,47 @@ def test_too_much_work_is_refused_before_it_starts(tmp_path):
 def test_what_is_doubtful_is_a_warning(tmp_path, changes, cause):
     (warning,) = books.model(tmp_path, changes).check()
     assert cause in warning
+
+
+def test_a_market_value_in_another_unit_is_a_warning(tmp_path):
+    (warning,) = books.model(tmp_path, assets=["cash,EUR,800,800,,,", "equity,EUR,100,120000,,,"]).check()
+    assert "in one unit" in warning
+
+
+def test_two_codes_for_men_and_none_for_women_are_refused(tmp_path):
+    error = refusal(tmp_path, points=["60,H,3,500,0.02,0.006,10", "70,M,12,400,0,0.008,20"])
+    assert error.line == 3 and "both would be read as men" in error.message
+
+
+def test_a_mortality_stress_does_not_shorten_the_table(tmp_path):
+    """Doubled, every man's rate from 76 on is 1."""
+    files = {"points": ["100,M,3,1000,0.01,0,1"], "assets": ["cash,EUR,1000,1000,,,"], "death_rate": 0.3}
+    alm = books.model(tmp_path, {"fund.mortality.scale": 2}, **files)
+    assert books.ledger(alm).deaths[1] == pytest.approx(1010)
+
+
+def test_currencies_under_another_header_are_not_taken_for_the_base(tmp_path):
+    rows = ["cash,EUR,800,800", "equity,USD,100,100"]
+    file = books.write(tmp_path / "actifs.csv", "class,Devise,book_value,market_value", rows)
+    changes = {"fund.assets": {"file": file}, "fund.balance_sheet": {}}
+    error = refusal(tmp_path, changes)
+    assert error.line == 3 and "valued as EUR, not USD" in error.message
+    changes["fund.assets"]["ignore_columns"] = ["Devise"]
+    assert books.model(tmp_path, changes).check() == []
+
+
+def test_codes_as_people_type_them(tmp_path):
+    points = [books.POINTS[0].replace("M", "Maschio"), books.POINTS[1].replace("F", "Donna")]
+    alm = books.model(tmp_path, points=points, assets=["Cash,eur,800,800,,,", "Equity,usd,100,100,,,"])
+    assert [pocket.name for pocket in alm.opening().fund.holdings] == ["EUR.cash", "USD.equity"]
+
+
+@pytest.mark.parametrize(("values", "alive", "closing"), [("survivors", 100, 0), ("rates", 0.1, 1)])
+def test_a_mortality_column_may_be_empty_only_once_nobody_survives(tmp_path, values, alive, closing):
+    def changes(last):
+        rows = [f"{age},{alive},{alive}" for age in range(60, 80)] + [f"80,{last},{alive}", f"81,,{closing}"]
+        file = books.write(tmp_path / f"table-{last}.csv", "age,male,female", rows)
+        return {"fund.mortality": {"file": file, "values": values}}
+
+    assert books.model(tmp_path, changes(closing)).check() == []
+    assert "the cell is empty" in refusal(tmp_path, changes(alive)).message

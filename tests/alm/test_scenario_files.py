@@ -88,3 +88,15 @@ def test_an_insufficient_file_is_refused(tmp_path, options, cause):
     with pytest.raises(InputError, match=cause) as caught:
         from_file(tmp_path, **options).check()
     assert caught.value.file.name.startswith("scenarios")
+
+
+def test_a_curve_that_is_not_the_files_own_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"rate is 3\.100%, but USD\.zcb\.1 .* 3\.000%") as caught:
+        from_file(tmp_path, curves={"EUR": 0.02, "USD": 0.031}).check()
+    assert caught.value.key == ("scenario_file", "curves", "USD")
+    assert from_file(tmp_path, curves={"EUR": 0.02005}).check() == []
+
+
+def test_a_real_curve_that_the_price_index_contradicts_is_a_warning(tmp_path):
+    (warning,) = from_file(tmp_path, real_curves={"EUR": -0.02}).check()
+    assert "5-year rate of -2.00%, but the file's price index implies" in warning

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensiflow.arrays import Bools, Floats, Ints
-from sensiflow.errors import suggest
+from sensiflow.errors import InputError, suggest
 from sensiflow.files.table import DataTable, read_table
 from sensiflow.models.alm import cells
 from sensiflow.models.alm.assumptions import LONGEST_BOND
@@ -44,13 +44,34 @@ def read_assets(source: AssetsSpec, base_currency: str, currencies: list[str]) -
     rows: dict[Pocket, list[int]] = {}
     for row, pocket in enumerate(pockets):
         rows.setdefault(pocket, []).append(row)
+    _refuse_misclassified_bonds(table, kinds == "bond")
     terms = _bond_terms(table, kinds == "bond", book)
     return AssetLines(table, {pocket: np.array(each) for pocket, each in rows.items()}, book, market, *terms)
 
 
+def _currencies(table: DataTable, base: str, currencies: list[str]) -> list[str]:
+    """Each line's, or nothing for the base. Under another header, they would all pass for the base currency."""
+    spelling = {currency.upper(): currency for currency in currencies}
+    if table.has("currency"):
+        return [spelling.get(text.upper(), text) for text in table.texts("currency")]
+    for header in filter(None, table.names):
+        try:
+            texts = [text.upper() for text in table.texts(header)]
+        except InputError:  # a fault in a column that nobody reads
+            continue
+        codes = set(texts) - {""}
+        if codes & spelling.keys() and all(len(code) == 3 and code.isalpha() for code in codes):
+            for row in (row for row, text in enumerate(texts) if text not in ("", base.upper())):
+                message = (
+                    f"this line would be valued as {base}, not {texts[row]}. Rename the column `currency`, or set "
+                    f'`ignore_columns: ["{header}"]`.'
+                )
+                raise table.error(row, header, message)
+    return [""] * len(table)
+
+
 def _pockets(table: DataTable, base: str, currencies: list[str]) -> list[Pocket]:
-    written = table.texts("currency") if table.has("currency") else [""] * len(table)
-    pockets = []
+    written, pockets = _currencies(table, base, currencies), []
     for row, (text, currency) in enumerate(zip(table.texts("class"), written, strict=True)):
         pocket = Pocket(currency or base, _PLURALS.get(text.lower(), text.lower()))
         if pocket.kind not in CLASSES:
@@ -62,6 +83,20 @@ def _pockets(table: DataTable, base: str, currencies: list[str]) -> list[Pocket]
             raise table.error(row, "currency", f"cash is held in {base}. Enter this as a one-year bond.")
         pockets.append(pocket)
     return pockets
+
+
+def _refuse_misclassified_bonds(table: DataTable, is_bond: Bools) -> None:
+    """Either cell alone is no proof: exports put a dividend yield under `coupon`, and 99 years under `maturity`."""
+    if not (table.has("coupon") and table.has("maturity")):
+        return
+    try:
+        maturities = table.numbers("maturity", 0.0)
+    except InputError as error:
+        error.message += " A maturity is the whole years to redemption, not a date."
+        raise
+    faulty = ~is_bond & (table.numbers("coupon", 0.0) > 0) & (maturities > 0)
+    message = "only a bond has a coupon and a maturity ({}). Write `bond` as its class, or empty those cells."
+    cells.refuse_where(table, "class", faulty, maturities, message)
 
 
 def _bond_terms(table: DataTable, is_bond: Bools, book: Floats) -> tuple[Floats, Floats, Ints]:

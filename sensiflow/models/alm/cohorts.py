@@ -19,6 +19,10 @@ class Mortality:
     rates: Floats
     """Yearly death rates (2, ages), men first."""
 
+    def scaled(self, scale: float) -> "Mortality":
+        """Nobody outlives the table, however low the scale."""
+        return Mortality(self.first_age, np.where(self.rates < 1, np.minimum(scale * self.rates, 1), 1))
+
 
 @dataclass(frozen=True)
 class ModelPoints:

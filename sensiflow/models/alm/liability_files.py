@@ -12,31 +12,40 @@ from sensiflow.models.alm.fund_spec import FundSpec, MortalitySpec
 MOST_MODEL_POINTS = 100_000
 OLDEST_AGE = 150
 _SEXES = ("male", "female")
-_SEX_CODES = dict.fromkeys(("m", "male", "h", "homme"), 0) | dict.fromkeys(("f", "female", "femme"), 1)
+_MEN = ("m", "male", "h", "homme", "masculin", "maschio", "uomo")
+_WOMEN = ("f", "female", "femme", "féminin", "feminin", "femmina", "donna")
+_SEX_CODES = dict.fromkeys(_MEN, 0) | dict.fromkeys(_WOMEN, 1)
 _COLUMNS = ("age", "sex", "seniority", "reserve", "guaranteed_rate", "charges")
 
 
 def read_mortality(source: MortalitySpec) -> Mortality:
+    """The table before its `scale`, so that a stress does not change which ages it covers."""
     table = read_table(source, required=("age", *_SEXES))
     cells.require_rows(table, source, OLDEST_AGE + 1, "ages")
     ages = cells.whole_years(table, "age", table.numbers("age"), 0, OLDEST_AGE)
     message = "ages must rise by one from row to row; found {}. Sort the table and fill its gaps."
     cells.refuse_where(table, "age", ages != ages[0] + np.arange(len(ages)), ages.astype(float), message)
     read = _rates_of_survivors if source.values == "survivors" else _rates_as_given
-    rates = np.array([read(table, sex) for sex in _SEXES])
-    return Mortality(int(ages[0]), np.where(rates < 1, np.minimum(source.scale * rates, 1), 1))
+    return Mortality(int(ages[0]), np.array([read(table, sex) for sex in _SEXES]))
+
+
+def _closed_column(table: DataTable, sex: str, closing: float) -> Floats:
+    """Published tables leave a column empty once nobody survives, while the other sex's goes on."""
+    values = table.numbers(sex, np.nan)
+    is_closed = np.logical_or.accumulate(values == closing)
+    return cells.amounts(table, sex, closing if is_closed[np.isnan(values)].all() else None)
 
 
 def _rates_of_survivors(table: DataTable, sex: str) -> Floats:
     """q(x) = 1 - l(x + 1) / l(x), for every age but the last."""
-    alive = cells.amounts(table, sex)
+    alive = _closed_column(table, sex, 0.0)
     message = "survivors cannot rise with age; found {}. If these are death rates, set `values: rates`."
     cells.refuse_where(table, sex, np.diff(alive, prepend=alive[0]) > 0, alive, message)
     return 1 - np.divide(alive[1:], alive[:-1], out=np.zeros(len(alive) - 1), where=alive[:-1] > 0)
 
 
 def _rates_as_given(table: DataTable, sex: str) -> Floats:
-    rates = cells.amounts(table, sex)
+    rates = _closed_column(table, sex, 1.0)
     message = "a death rate is at most 1; found {}. If these are survivors, set `values: survivors`."
     cells.refuse_where(table, sex, rates > 1, rates, message)
     return rates
@@ -72,6 +81,10 @@ def _sexes(table: DataTable) -> Ints:
     if (codes < 0).any():
         row = int(codes.argmin())
         raise table.error(row, "sex", f"expected M or F; found '{texts[row]}'.")
+    lowered = [text.lower() for text in texts]
+    if not codes.any() and {"h", "m"} <= set(lowered):  # as in hombre and mujer, or homme and madame
+        message = "the column has H and M but no F, and both would be read as men. Write M or F."
+        raise table.error(lowered.index("m"), "sex", message)
     return codes
 
 

@@ -191,6 +191,7 @@ class AlmModel(Model, ScenarioSpec):
         assert self.scenario_file is not None
         with under("scenario_file"):
             scenarios = self.scenario_file.open()
+            sources.check_curves(scenarios)
         if scenarios.count > MOST_SCENARIOS:
             message = (
                 f"the file has {scenarios.count:,} scenarios, and the limit is {MOST_SCENARIOS:,}. Use fewer."

@@ -27,6 +27,7 @@ Discount = Callable[[str, Ints], Floats]
 """Today's zero-coupon prices in a currency, at whole years."""
 
 _POSSIBLE_FACTORS, _USUAL_FACTORS = (0.1, 1.5), (0.85, 1.03)
+_MOST_MARKET_OVER_BOOK = 20
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ def open_fund(spec: FundSpec, today: Today, horizon: int) -> Opening:
             raise InputError(message, key=("assets", "quote_curves", currency))
     holdings, bonds = _holdings(spec, lines, today)
     sheet, warnings = spec.balance_sheet, _legal_warnings(spec) + _quote_warnings(lines, bonds)
+    warnings += _unit_warnings(lines)
     ppe = _vintages(sheet.ppe, spec.crediting.ppe_years)
     rounding = _balancing_gap(spec, float(lines.book.sum()), float(points.reserves.sum()), float(ppe.sum()))
     if abs(rounding) > 1e-6 * lines.book.sum():
@@ -82,7 +84,7 @@ def open_fund(spec: FundSpec, today: Today, horizon: int) -> Opening:
         today.base_currency,
         horizon,
         spec,
-        pool(points, mortality, spec.lapses, horizon),
+        pool(points, mortality.scaled(spec.mortality.scale), spec.lapses, horizon),
         holdings,
         ppe,
         sheet.capitalisation_reserve,
@@ -205,6 +207,19 @@ def _quote_warnings(lines: AssetLines, bonds: Mapping[Pocket, BondLines]) -> lis
                 f"The {pocket.currency} bonds' market values are {factor:.1%} of the risk-free value of their "
                 "flows, which are scaled to match. If they were quoted on another curve than the scenarios', "
                 "give it in fund.assets.quote_curves."
+            )
+    return warnings
+
+
+def _unit_warnings(lines: AssetLines) -> list[str]:
+    """Nothing else checks the market value of equity and property, which the balance sheet leaves out."""
+    warnings = []
+    for pocket, rows in lines.rows.items():
+        book, market = lines.book[rows].sum(), lines.market[rows].sum()
+        if pocket.kind != "bond" and max(book, market) > _MOST_MARKET_OVER_BOOK * min(book, market):
+            warnings.append(
+                f"The {pocket.currency} {pocket.kind} has a market value of {market:,.2f} and a book value of "
+                f"{book:,.2f}. Check that both columns of fund.assets are amounts in one unit."
             )
     return warnings
 

@@ -15,6 +15,7 @@ from sensiflow.models.esg.market_spec import MarketSpec
 from sensiflow.models.esg.series import Series
 
 _UNINDEXED = "set fund.expenses.indexed to false and give a `growth`"
+_RATE_ROUNDING, _SUSPECT_ERRORS, _FEWEST_TO_JUDGE = 2e-4, 4.0, 30
 
 
 def today_of_market(spec: MarketSpec, market: Market) -> Today:
@@ -35,6 +36,24 @@ def today_of_file(scenarios: FileSet) -> Today:
         return first.zcb(currency, 0, years)[:, 0]
 
     return Today(scenarios.base_currency, scenarios.currencies, discount, discount)
+
+
+def check_curves(scenarios: FileSet) -> None:
+    """Refuse an initial curve that is not the file's own: the certainty equivalent would value another market."""
+    for series, prices in scenarios.values.items():
+        real = series.kind == "real_zcb"
+        # Rounded prices say little about the rate of a term under a year, and no projection reads them.
+        if series.term is None or series.term < 1 or not scenarios.curve(series.currency, real):
+            continue
+        given = scenarios.initial_discount(series.currency, [series.term], real)[0]
+        rate, own = np.array([given, prices[0, 0]]) ** (-1 / series.term) - 1
+        if abs(rate - own) > _RATE_ROUNDING:
+            raise InputError(
+                f"this curve's {series.term:g}-year rate is {rate:.3%}, but {series.name} in "
+                f"{scenarios.file.name} starts at a rate of {own:.3%}. Give the curve that the scenarios were "
+                "generated on, with its shift and volatility adjustment.",
+                key=("real_curves" if real else "curves", series.currency),
+            )
 
 
 def check_market(fund: Fund, market: Market) -> None:
@@ -61,7 +80,7 @@ def check_file(fund: Fund, scenarios: FileSet) -> list[str]:
         if fund.rules.expenses.follow_prices and not scenarios.has(Series(fund.currency, "cpi")):
             error.message += f" Without a price index, {_UNINDEXED}."
         raise
-    warnings = []
+    warnings = _real_curve_warnings(fund, scenarios)
     for currency, terms in missing_terms(fund, scenarios).items():
         if not scenarios.terms(currency):
             scenarios.require(Series(currency, "zcb", max(terms)))
@@ -72,6 +91,25 @@ def check_file(fund: Fund, scenarios: FileSet) -> list[str]:
             "it adds leakage that more scenarios will not remove."
         )
     return warnings
+
+
+def _real_curve_warnings(fund: Fund, scenarios: FileSet) -> list[str]:
+    """Few files have real prices to check a real curve on, but the deflated price index has those as its mean."""
+    currency, years = fund.currency, fund.horizon
+    is_used = fund.rules.expenses.follow_prices and scenarios.curve(currency, True)
+    if not is_used or scenarios.count < _FEWEST_TO_JUDGE:
+        return []
+    deflator, index = (scenarios.values[Series(currency, kind)][years] for kind in ("deflator", "cpi"))
+    weights, given = scenarios.dependence.weights, scenarios.initial_discount(currency, [years], True)[0]
+    mean = weights @ (deflator * index)
+    error = np.linalg.norm(weights * (deflator * index - mean))
+    if abs(mean - given) <= _SUSPECT_ERRORS * error + _RATE_ROUNDING * years * given:
+        return []
+    return [
+        f"scenario_file.real_curves.{currency} has a {years}-year rate of {given ** (-1 / years) - 1:.2%}, but the "
+        f"file's price index implies {mean ** (-1 / years) - 1:.2%}. The certainty equivalent and the time value "
+        "of options hold only on the curve that the scenarios were generated on."
+    ]
 
 
 def missing_terms(fund: Fund, scenarios: FileSet) -> dict[str, list[int]]:
