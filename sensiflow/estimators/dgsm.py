@@ -23,6 +23,7 @@ from sensiflow.inputs.discrete import Discrete
 from sensiflow.results.findings import Findings, Index
 
 _FEW_POINTS, _NOTABLE_BOUND, _NOTABLE_GAP = 20, 0.01, 0.05
+_MOST_ROUNDING = 0.03
 
 _MEASURE = Measure(
     title="Upper bounds on what drives {output}",
@@ -57,7 +58,14 @@ class Dgsm(SamplingEstimator):
         blocks, rows = self.split(setting, 1024)
         if blocks < 4:
             raise InputError("dgsm needs at least 4. Raise it.", key=("randomisations",))
-        return _Differences(setting, blocks, rows, len(law.names) + 1, self.step)
+        plan = _Differences(setting, blocks, rows, len(law.names) + 1, self.step)
+        if unmoved := plan.lost_in_rounding():
+            raise InputError(
+                f"it moves {listing(unmoved)} by little more than rounding, so the derivatives would be wrong. Raise "
+                "it, or make the input a deviation from its mean.",
+                key=("step",),
+            )
+        return plan
 
 
 @lru_cache(maxsize=1)
@@ -91,6 +99,15 @@ class _Differences(Plan):
     def _values(self, standard: Floats) -> Floats:
         inputs = zip(self.setting.law.marginals, self._flat[:, 0], standard, strict=True)
         return np.array([law.quantile(t) if flat else law.from_score(t) for law, flat, t in inputs])
+
+    def lost_in_rounding(self) -> list[str]:
+        """The inputs that are so large beside their spread that a step from any quartile is mostly rounding."""
+        quartiles = np.array([0.25, 0.5, 0.75])
+        standard = np.where(self._flat, quartiles, ndtri(quartiles))
+        values = self._values(standard)
+        moves = np.abs(self._values(standard + self.step) - values)
+        lost = np.spacing(np.abs(values)) > _MOST_ROUNDING * moves
+        return [name for name, where in zip(self.setting.law.names, lost, strict=True) if where.all()]
 
     def points(self, block: int, rows: range) -> Floats:
         standard, steps = self._standard(block, rows)
@@ -161,7 +178,7 @@ class _Differences(Plan):
                 value, low, high = (unit * x for x in found.row(position))
                 indices.append(Index(name, setting.label, index, group, value, max(low, 0.0), high))
             warnings += self._doubts(name, means, float(found.high[:count].sum()))
-            if np.spacing(np.abs(y).max()) > 0.03 * self.step * scale:
+            if np.spacing(np.abs(y).max()) > _MOST_ROUNDING * self.step * scale:
                 warnings.append(
                     f"{setting.label}, {name}: a step changes it by little more than rounding. Raise `step`."
                 )

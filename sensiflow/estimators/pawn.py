@@ -57,7 +57,8 @@ class Pawn(PlainEstimator):
         warnings = []
         for group, (member,) in sample.groups.items():
             slices = _slices(sample.values[member], sample.categorical[member], self.slices)
-            usable = np.bincount(slices) >= _FEWEST_ROWS
+            sizes = np.bincount(slices)
+            usable = sizes >= _FEWEST_ROWS
             if not usable.any():
                 raise InputError(
                     f"{sample.label}: no label of '{group}' has {_FEWEST_ROWS} rows. Merge some."
@@ -71,7 +72,7 @@ class Pawn(PlainEstimator):
                 distances, noise = y.distances(slices)[usable], _noise(sample, slices, y.steps)[:, usable]
                 indices[name] += [
                     Index(name, sample.label, index, group, *row)
-                    for index, row in _summaries(distances, noise, sample).items()
+                    for index, row in _summaries(distances, noise, sizes[usable], sample).items()
                 ]
         findings = present(_MEASURE, [row for rows in indices.values() for row in rows])
         findings.warnings += warnings
@@ -128,7 +129,9 @@ def _noise(sample: Sample, slices: Ints, steps: Ints) -> Floats:
     return np.column_stack([np.abs(multipliers @ each).max(axis=1) for each in by_part.transpose(1, 0, 2)])
 
 
-def _summaries(distances: Floats, noise: Floats, sample: Sample) -> dict[str, tuple[float, float, float]]:
+def _summaries(
+    distances: Floats, noise: Floats, sizes: Ints, sample: Sample
+) -> dict[str, tuple[float, float, float]]:
     """The maximum needs bounds that hold for all slices at once; for the median, each slice's own will do."""
     level = sample.bootstrap.level
     each = np.quantile(noise, level, axis=0)
@@ -136,6 +139,8 @@ def _summaries(distances: Floats, noise: Floats, sample: Sample) -> dict[str, tu
     # The noise is itself measured on few parts, so it is widened from the normal quantile to Student's.
     for reach, tail in ((each, (1 - level) / 2), (together, (1 - level) / 2 / len(each))):
         reach *= stdtrit(sample.part_count - 1, tail) / ndtri(tail)
+        # A slice that a rare event happened to miss shows no noise, though this many could be expected in it.
+        np.maximum(reach, -np.log(tail) / sizes, out=reach)
 
     def summary(statistic: Callable[[Floats], Any], reach: Floats) -> tuple[float, float, float]:
         low, high = statistic(distances - reach), statistic(distances + each)

@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field
+from scipy.special import ndtri
 
 from sensiflow.arrays import Floats
 from sensiflow.errors import InputError
@@ -101,16 +102,20 @@ def _first_order(sample: Sample, member: int, y: Floats, harmonics: int) -> tupl
     x, size = sample.values[member], sample.size
     level, shares, _ = levels(x)
     if sample.categorical[member] or len(shares) <= harmonics + 1:
-        upper = 0.0
+        upper, terms = 0.0, len(shares) - 1
         counts = np.bincount(level)
         residuals = y - (np.bincount(level, y) / counts)[level]
         squares = np.where(
             counts[level] > 1, residuals**2 * (counts / np.maximum(counts - 1, 1))[level], y * y
         )
     else:
-        squares, upper = _by_harmonics(x, y, harmonics)
+        (squares, upper), terms = _by_harmonics(x, y, harmonics), harmonics
     left = squares.mean() * (1 - 1 / size)
     found = sample.interval_from_rows(np.array([1 - left]), (left * y * y - squares)[:, None])
     value, low, _ = found.row(0)
+    # The rows' influence vanishes where the fit happens to be flat, but R^2 keeps the noise of a chi-square.
+    reach = max(
+        value - low, float(ndtri((1 + sample.bootstrap.level) / 2) * left * np.sqrt(2 * terms) / size)
+    )
     # After a jump or a tail the spectrum decays like 1/k^2, so about as much lies beyond M as between M/2 and M.
-    return value, low - 1e-12, 2 * value - low + _LOSS_ALLOWED * upper + 1e-12
+    return value, value - reach - 1e-12, max(value + reach + _LOSS_ALLOWED * upper, 0.0) + 1e-12

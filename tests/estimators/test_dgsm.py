@@ -62,3 +62,11 @@ def test_dependent_and_discrete_inputs_are_refused():
         load(dgsm(formula("x1 + x2", normals(1, 1), dependence={"correlations": [["x1", "x2", 0.1]]})), {})
     with pytest.raises(InputError, match=r"no derivative\. Use morris"):
         load(dgsm(formula("x1", {"x1": {"dist": "choice", "options": [0, 1]}})), {})
+
+
+def test_a_step_that_rounding_swallows_is_refused():
+    config = formula("x1 - 1e12", {"x1": {"dist": "normal", "mean": 1e12, "sd": 1}})
+    with pytest.raises(InputError, match=r"step.*moves x1 by little more than rounding"):
+        load(config | {"estimators": ["dgsm"]}, {})
+    results = run(config | {"estimators": [{"method": "dgsm", "step": 0.1}]})
+    assert estimates(results, "nu")[0] == pytest.approx([1])

@@ -46,3 +46,9 @@ def test_groups_and_thin_slices_are_refused():
         load(pawn(ishigami().config | {"groups": {"g": ["x1", "x2"]}}), {})
     with pytest.raises(InputError, match="Lower it to 25"):
         load(pawn(ishigami().config, samples=256, slices=50), {})
+
+
+def test_a_dummy_is_not_credited_with_a_rare_event():
+    config = pawn(formula("max(0, x1 - 0.98)", uniforms(2, -1, 1)), samples=512)
+    runs = [run(config | {"sampling": {"generator": "random"}}, seed=seed) for seed in range(10)]
+    assert all(estimates(results, "pawn_median")[1, 1] == 0 for results in runs)

@@ -51,3 +51,10 @@ def test_groups_and_too_many_harmonics_are_refused():
         load(rbd(ishigami().config | {"groups": {"g": ["x1", "x2"]}}), {})
     with pytest.raises(InputError, match="200 points allow 25"):
         load(rbd(ishigami().config, samples=200, harmonics=26), {})
+
+
+def test_intervals_cover_zero_for_a_dummy_with_two_values():
+    inputs = normals(1) | {"x2": {"dist": "choice", "options": [0, 1]}}
+    config = rbd(formula("x1 + 0 * x2", inputs), samples=256)
+    _, low, high = np.array([estimates(run(config, seed=seed), "first")[:, 1] for seed in range(30)]).T
+    assert (high >= 0).all() and np.mean(low <= 0) >= 0.9
