@@ -142,9 +142,14 @@ def test_a_doubtful_id_is_kept_but_named_until_the_inputs_are_listed(table):
     assert list(study.groups) == ["amount", "n"] and not study.warnings
 
 
-def test_copied_rows_are_reported(table):
-    x = np.tile(np.random.default_rng(0).random(300), 2)
-    assert "300 rows" in load(table({"a": x, "y": x}), {}).warnings[0]
+@pytest.mark.parametrize("rows", [60, 300])
+def test_copied_rows_are_reported(table, rows):
+    x = np.tile(np.random.default_rng(0).random(rows), 2)
+    assert f"{rows} rows" in load(table({"a": x, "y": x}), {}).warnings[0]
+
+
+def test_ties_in_one_input_are_no_copies(table):
+    assert not load(table({"a": (20 * A).round(), "y": B}, {"outputs": "y", "inputs": "a"}), {}).warnings
 
 
 @pytest.mark.parametrize(
@@ -157,6 +162,13 @@ def test_copied_rows_are_reported(table):
         ({"y": [2] * ROWS}, None, {}, "output 'y' is constant"),
         ({"a": [*A[:9], "oops", *A[10:]]}, None, {}, r"line 11.*'a'.*oops"),
         ({"a": [*A[:9], "", *A[10:]]}, None, {}, r"line 11.*empty"),
+        (
+            {"a": [*A[:9], "n/a", *A[10:]]},
+            None,
+            {},
+            r"line 11.*'n/a'. Write a number there, or remove the row",
+        ),
+        ({"policy_id": ["", *range(1, ROWS)]}, None, {}, r"line 2.*list it in `model.ignore_columns`"),
         ({"c": ["u", "v", ""] + ["u"] * (ROWS - 3)}, None, {}, r"line 4.*Give it a label"),
         ({"c": [f"c{i % 50}" for i in range(ROWS)]}, None, {}, "50 different labels"),
         ({"a": A[:20], "y": B[:20]}, None, {}, "20 rows are too few"),

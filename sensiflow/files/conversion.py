@@ -21,6 +21,7 @@ from sensiflow.files.source import TableSource
 Failure = Callable[[int, str], InputError]
 """Makes the error for a row's index and a message."""
 
+PLACEHOLDER_HINT = " Write 0 for zero, and leave a cell empty if it has no value."
 _SETTING_POWERS = {"fraction": 0, "percent": -2, "bp": -4}
 _OTHER_MARK = {".": ",", ",": "."}
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?:[ T].*)?|\d{1,2}[- ][^\W\d]{3,5}\.?(?:[- ]\d{2,4})?")
@@ -143,7 +144,7 @@ def _typed_value(cell: Cell, power: int) -> float:
             f"expected a number, found the date or time {quoted(cell)}. "
             "If a spreadsheet changed it, format the column as numbers and type it again."
         )
-    hint = " Write 0 for zero, and leave a cell empty if it has no value." if is_placeholder(cell) else ""
+    hint = PLACEHOLDER_HINT if is_placeholder(cell) else ""
     raise InputError(f"expected a number, found {quoted(cell)}.{hint}")
 
 

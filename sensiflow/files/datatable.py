@@ -1,7 +1,6 @@
 """A table whose columns are asked for by name."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -9,10 +8,11 @@ from sensiflow.arrays import Floats, Ints
 from sensiflow.errors import InputError, listing, suggest
 from sensiflow.files.cells import Place, defect, text_of
 from sensiflow.files.columns import Column
-from sensiflow.files.conversion import NumberReader
+from sensiflow.files.conversion import PLACEHOLDER_HINT, NumberReader
 from sensiflow.files.headings import header_power, name_key, resembles, split_unit
 
 _REMEMBERED_ROWS = 200_000
+_NEEDED_HINT = " Write a number there, or remove the row."
 
 
 class DataTable:
@@ -49,18 +49,23 @@ class DataTable:
         """A new array of finite numbers. An empty cell takes `default`, and is an error without one."""
         column = self._column(name)
         power = header_power(column.header, name)
+
+        def fail(row_index: int, message: str) -> InputError:
+            if default is None:  # emptying the cell would only lead to the next error
+                message = message.replace(PLACEHOLDER_HINT, _NEEDED_HINT)
+            return self._error_in(column, row_index, message)
+
         if (column.position, power) in self._numbers:
             values = self._numbers[column.position, power].copy()
         else:
-            values = self._reader.read(column, partial(self._error_in, column), power)
+            values = self._reader.read(column, fail, power)
             if len(self) <= _REMEMBERED_ROWS:
                 self._numbers[column.position, power] = values.copy()
         is_empty = np.isnan(values)
         if default is not None:
             values[is_empty] = default
         elif is_empty.any():
-            message = "expected a number, but the cell is empty."
-            raise self._error_in(column, int(is_empty.argmax()), message)
+            raise fail(int(is_empty.argmax()), f"expected a number, but the cell is empty.{_NEEDED_HINT}")
         return values
 
     def texts(self, name: str) -> list[str]:

@@ -113,8 +113,15 @@ class DataModel(TableSource, Model):
     @cached_property
     def _left_out(self) -> dict[str, str]:
         """The columns that are not taken as inputs by default, each with the reason."""
-        reasons = {header: _why_no_input(header, self._column(header)) for header in self._unlisted}
+        reasons = {header: self._why_left_out(header) for header in self._unlisted}
         return {header: reason for header, reason in reasons.items() if reason}
+
+    def _why_left_out(self, header: str) -> str | None:
+        try:
+            return _why_no_input(header, self._column(header))
+        except InputError as error:  # nobody asked for this column, so it may not be meant as an input
+            error.message += " If the column is no input, list it in `model.ignore_columns`."
+            raise
 
     def check(self) -> list[str]:
         if len(self._table) < FEWEST_ROWS:
@@ -131,6 +138,10 @@ class DataModel(TableSource, Model):
             warnings.append(f"A column of {self.file.name} has no name, so it is not an input.")
         return warnings + self._possible_ids() + self._repeated_rows()
 
+    @property
+    def _most_labels(self) -> int:
+        return min(MOST_LABELS, len(self._table) // _ROWS_PER_LABEL)
+
     def _possible_ids(self) -> list[str]:
         """Policy numbers and amounts in whole euros look alike, so these columns are kept, but named."""
         return [
@@ -145,9 +156,11 @@ class DataModel(TableSource, Model):
     def _repeated_rows(self) -> list[str]:
         names = self.inputs or [name for name in self._table.names if name and name not in self._left_out]
         columns = [self._column(name)[0] for name in names]
+        if len(columns) == 1:  # the values of one rounded input repeat without being copies
+            columns += [self._table.numbers(name) for name in self.outputs or []]
         distinct = max((len(np.unique(values)) for values in columns), default=0)
         # Rows of a few discrete values repeat by chance; rows of measurements do not.
-        if distinct == len(self._table) or distinct <= MOST_LABELS:
+        if distinct == len(self._table) or distinct <= self._most_labels:
             return []
         rows = np.unique(columns, axis=1).shape[1]
         if rows > 0.99 * len(self._table) or rows > 1.5 * distinct:
@@ -196,7 +209,7 @@ class DataModel(TableSource, Model):
         if labels[:1] == [""]:
             message = "the cell is empty. Give it a label, or leave the column out with `ignore_columns`."
             raise self._table.error(int(values.argmin()), name, message)
-        if len(labels) > (most := min(MOST_LABELS, len(values) // _ROWS_PER_LABEL)):
+        if len(labels) > (most := self._most_labels):
             raise InputError(
                 f"column '{name}' has {len(labels):,} different labels, and this sample allows {most}. Merge rare "
                 "labels, or leave the column out with `ignore_columns`.",
