@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from sensiflow.arrays import Floats
-from sensiflow.config.prepare import MAX_OUTPUT_VALUES, Study
+from sensiflow.config.limits import MAX_OUTPUT_VALUES
+from sensiflow.config.prepare import Study
 from sensiflow.errors import InputError, ModelError, under
 from sensiflow.estimators.base import Estimator, Plan, SamplingEstimator
 from sensiflow.models.base import Context
@@ -33,9 +34,7 @@ def conduct(study: Study, evaluate: Evaluate, context: Context) -> tuple[Finding
             findings.extend(analyse())
     findings.metrics[:0], base_case.metrics = base_case.metrics, []
     findings.extend(base_case)
-    if study.bound.model.is_stochastic() and any(
-        plan.repetition(plan.blocks - 1) == 0 for _, plan in study.plans
-    ):
+    if study.bound.is_stochastic and any(plan.repetition(plan.blocks - 1) == 0 for _, plan in study.plans):
         findings.notes.append(
             "The model keeps one set of its own random draws while the inputs vary, and intervals over the inputs "
             "do not include that set's noise. Use `replicate` to measure it."

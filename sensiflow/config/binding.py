@@ -99,6 +99,16 @@ class BoundModel:
         with located(self.location):
             return _with_inputs(type(self.model), self._data, settings)
 
+    @cached_property
+    def is_stochastic(self) -> bool:
+        """Whether the base case, or any one option of a choice, has simulation noise."""
+        choices = [
+            (i, link.marginal) for i, link in enumerate(self.links) if isinstance(link.marginal, Choice)
+        ]
+        options = (self.variant([i], [option]) for i, choice in choices for option in choice.support[0])
+        with located(self.location):
+            return self.model.is_stochastic() or any(model.is_stochastic() for model in options)
+
     def is_column(self, link: Link) -> bool:
         return self.model.vectorises(link.path) and link.column(np.zeros(1)) is not None
 

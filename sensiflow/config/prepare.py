@@ -1,10 +1,12 @@
 """From a config to a study that is known to be runnable. No design is laid out yet."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from sensiflow.config.binding import BoundModel, bind, replaced_sections
+from sensiflow.config.limits import require_total_within_limit, within_limits
+from sensiflow.config.names import estimator_labels, group_members
 from sensiflow.config.source import Source
 from sensiflow.config.study_spec import Paths, StudySpec
 from sensiflow.errors import InputError, suggest, under
@@ -17,9 +19,6 @@ from sensiflow.observations import Observations
 from sensiflow.results.findings import Findings
 from sensiflow.spec import Location, find_file, located
 from sensiflow.validation import validate
-
-MAX_OUTPUT_VALUES = 200_000_000
-MAX_EVALUATIONS = MAX_RESAMPLED_ROWS = 10_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +72,7 @@ def prepare(source: Source) -> Study:
             for name, changes in study.spec.replicate.changes().items():
                 variant = study.variants[name] = _variant(source, name, changes)
                 location.files.update(variant.bound.location.files)
-        if study.all_evaluations > MAX_EVALUATIONS:
-            raise InputError(
-                f"all variants and seeds need {study.all_evaluations:,} evaluations, and the limit is "
-                f"{MAX_EVALUATIONS:,}. Use fewer seeds or `samples`; one run already has intervals.",
-                key=("replicate",),
-            )
+        require_total_within_limit(study.all_evaluations)
         for number, check in enumerate(study.spec.checks):
             with under("checks", number):
                 check.require_known(_vocabulary(study))
@@ -117,7 +111,7 @@ def _vocabulary(study: Study) -> dict[str, list[str]]:
     return {
         "input": [name for each in studies for name in each.groups],
         "output": [name for each in studies for name in each.outputs],
-        "estimator": [name for each in studies for name in _labels(each.spec.estimators or [])],
+        "estimator": [name for each in studies for name in estimator_labels(each.spec.estimators or [])],
         "variant": list(study.variants),
     }
 
@@ -146,9 +140,9 @@ def _prepare(source: Source, spec: StudySpec, location: Location) -> Study:
         update={"name": spec.name or source.name, "outputs": outputs or None, "estimators": estimators}
     )
     study = Study(
-        source, spec, bound, outputs, warnings, groups=_groups(_named_groups(spec, observations), names)
+        source, spec, bound, outputs, warnings, groups=group_members(_named_groups(spec, observations), names)
     )
-    for number, (label, estimator) in enumerate(_labels(estimators or []).items()):
+    for number, (label, estimator) in enumerate(estimator_labels(estimators or []).items()):
         with under("estimators", number):
             if observations:
                 study.analyses[label] = _plan_given(study, label, estimator, observations)
@@ -161,9 +155,9 @@ def _prepare(source: Source, spec: StudySpec, location: Location) -> Study:
                 spec.seed,
                 spec.sampling.generator,
                 spec.bootstrap,
-                bound.model.is_stochastic(),
+                bound.is_stochastic,
             )
-            study.plans.append((estimator, _within_limits(estimator.plan(setting), len(outputs))))
+            study.plans.append((estimator, within_limits(estimator.plan(setting), len(outputs))))
     return study
 
 
@@ -197,25 +191,6 @@ def _plan_given(
     )
 
 
-def _within_limits(plan: Plan, outputs: int) -> Plan:
-    if (
-        plan.evaluations * max(outputs, 1) > MAX_OUTPUT_VALUES
-        or plan.width * len(plan.setting.law.names) > 50_000_000
-    ):
-        raise InputError(
-            f"this needs {plan.evaluations:,} evaluations of {outputs} output(s), and the limit is "
-            f"{MAX_OUTPUT_VALUES:,} values. Lower `samples` (a `tolerance` stops as soon as the intervals are "
-            "narrow enough), name fewer `outputs`, use the default `scheme`, or join inputs in `groups`."
-        )
-    bootstrap = plan.setting.bootstrap
-    if bootstrap.method == "rows" and plan.blocks * plan.rows * bootstrap.resamples > MAX_RESAMPLED_ROWS:
-        raise InputError(
-            f"base points times resamples are over the row bootstrap's limit of {MAX_RESAMPLED_ROWS:,}. Remove "
-            "`bootstrap.method`: resampling randomisations costs next to nothing."
-        )
-    return plan
-
-
 def _outputs(spec: StudySpec, bound: BoundModel) -> list[str]:
     with under("model"):
         if spec.outputs is None:
@@ -236,42 +211,3 @@ def _default_estimators(
     methods = ["factorial"] if discrete and independent else ["sobol", "shapley"]
     methods = ["salib"] if observations and observations.saltelli_width else methods
     return [ESTIMATORS.load(method)(method=method) for method in methods]
-
-
-def _labels(estimators: Sequence[Estimator]) -> dict[str, Estimator]:
-    labelled: dict[str, Estimator] = {}
-    for number, estimator in enumerate(estimators):
-        label = estimator.name or estimator.method
-        if label in labelled and estimator.name:
-            raise InputError(
-                "another estimator has this name. Choose another.", key=("estimators", number, "name")
-            )
-        copies = 1
-        while label in labelled:
-            copies += 1
-            label = f"{estimator.method}-{copies}"
-        labelled[label] = estimator
-    return labelled
-
-
-def _groups(groups: Mapping[str, list[str]], names: Sequence[str]) -> dict[str, list[int]]:
-    """Every input's group, or its own name, in the order of the inputs."""
-    owner: dict[str, str] = {}
-    for group, members in groups.items():
-        with under("groups", group):
-            if not members:
-                raise InputError("a group needs at least one input. List some, or remove it.")
-            if group in names and group not in members:
-                raise InputError("an input outside the group has this name. Rename the group.")
-            for member in members:
-                if member not in names:
-                    raise InputError(f"unknown input '{member}'. {suggest(member, names)}")
-                if member in owner:
-                    raise InputError(
-                        f"'{member}' is already in group '{owner[member]}'. Keep it in one group."
-                    )
-                owner[member] = group
-    result: dict[str, list[int]] = {}
-    for position, name in enumerate(names):
-        result.setdefault(owner.get(name, name), []).append(position)
-    return result

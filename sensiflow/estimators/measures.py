@@ -1,12 +1,12 @@
 """Report sections and conclusions for indices that are not shares of the output's variance."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sensiflow.errors import listing
 from sensiflow.results.charts import Bars, Series
 from sensiflow.results.findings import Findings, Index, Section, Table
+from sensiflow.results.numbers import with_interval
 
 _MOST_BARS, _MOST_OUTPUTS = 15, 6
 
@@ -31,14 +31,7 @@ def _bounds(row: Index) -> tuple[float, float]:
 
 
 def _cells(rows: Sequence[Index | None]) -> list[str]:
-    """Values with their bounds, to the decimals that give the column's largest four digits."""
-    largest = max((abs(row.value) for row in rows if row and math.isfinite(row.value)), default=0.0) or 1.0
-    decimals = max(3 - math.floor(math.log10(largest)), 0)
-    style = f"z,.{decimals}f" if 1e-4 < largest < 1e12 else "z.3e"
-    return [
-        "{0:{style}} [{1:{style}}, {2:{style}}]".format(row.value, *_bounds(row), style=style) if row else ""
-        for row in rows
-    ]
+    return [with_interval(row.value, row.low, row.high) if row else "" for row in rows]
 
 
 def _conclusion(measure: Measure, ranked: Sequence[Index]) -> str:

@@ -78,7 +78,7 @@ def _lines(figure: Figure, axes: Axes, chart: Lines) -> None:
             low, high = axis.get_view_interval()
             axis.set_major_formatter((lambda x, _: f"{100 * x:g}%") if percent else "{x:g}")
             if high < 60 * low:  # too short a range to be read from the powers of ten alone
-                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else np.arange(1, 10)))
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else range(1, 10)))
             axis.set_minor_formatter(NullFormatter())
     if labelled:
         crowded = len(chart.x) > 7

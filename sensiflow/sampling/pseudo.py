@@ -57,7 +57,7 @@ class BoxMuller(NormalSource):
             self._transform(out.reshape(2, -1))
 
     def _transform(self, pairs: Floats) -> None:
-        pairs[:] = self._bits.random_raw(pairs.shape[1]).astype("<u8", copy=False).view("<u4").reshape(2, -1)
+        pairs[:] = np.asarray(self._bits.random_raw(pairs.shape[1]), dtype="<u8").view("<u4").reshape(2, -1)
         pairs += 0.5
         first, second = pairs
         radius = first * 2.0**-32

@@ -58,7 +58,7 @@ def faure(dimension: int, count: int, rng: np.random.Generator, skip: int = 0, s
 
 def torus(dimension: int, count: int, skip: int = 0, offsets: Floats | None = None) -> Floats:
     """Fractional parts of n sqrt(p_j) + offset_j for the primes p_j, from n = skip + 1."""
-    points = np.outer(np.sqrt(primes(dimension)) % 1, np.arange(skip + 1, skip + count + 1))
+    points: Floats = np.outer(np.sqrt(primes(dimension)) % 1, np.arange(skip + 1.0, skip + count + 1))
     if offsets is not None:
         points += offsets[:, None]
     points -= np.floor(points)

@@ -146,10 +146,7 @@ def test_mortality(same, tmp_path):
     same(rows, valued(tmp_path, "mortality"))
 
 
-def test_scenario_file(same, request):
-    if request.node.callspec.id == "retyped":
-        reason = "series such as EUR.deflator are recognised in that case only"
-        request.applymarker(pytest.mark.xfail(raises=sensiflow.InputError, reason=reason, strict=False))
+def test_scenario_file(same):
     rows = [
         ["scenario", "time", "EUR.deflator", "EUR.zcb.1", "EUR.equity", "weight"],
         [1, 0, 1.0, 0.98, 1.0, 0.25],

@@ -114,3 +114,14 @@ def test_a_sweep_shows_quasi_monte_carlo_pulling_ahead():
         name: results.metric(f"{name}.sobol.y.total.x1.sd").value for name in ("mc@64", "mc@4096", "qmc@4096")
     }
     assert sd["mc@64"] > 2 * sd["mc@4096"] > 6 * sd["qmc@4096"]
+
+
+def test_noise_in_any_option_of_a_choice_gives_intervals():
+    portfolio = {"obligors": 10, "pd": 0.1, "asset_correlation": 0.2}
+    model = {"type": "credit", "engine": "analytic", "portfolio": portfolio}
+    inputs = {
+        "engine": {"dist": "choice", "options": ["analytic", "simulation"]},
+        "portfolio.pd": {"dist": "choice", "options": [0.1, 0.2]},
+    }
+    results = sensiflow.run({"model": model, "inputs": inputs, "outputs": ["loss_es99"]}, workers=1)
+    assert all(row.low is not None for row in results.indices)

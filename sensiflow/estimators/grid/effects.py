@@ -76,9 +76,8 @@ def _effect_chart(title: str, axis: Axis, effects: Mapping[str, Floats], level: 
     series = []
     for output, runs in effects.items():
         value, low, high = mean_with_bounds(runs, level)
-        series.append(
-            Series(output, value, *((low, high) if len(runs) > 1 else (None, None)), style="marked")
-        )
+        noisy = len(runs) > 1
+        series.append(Series(output, value, low if noisy else None, high if noisy else None, style="marked"))
     return Lines(f"Effect of {axis.name} on {title}", axis.labels, series, axis.name, "change from the mean")
 
 

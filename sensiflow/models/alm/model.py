@@ -90,6 +90,12 @@ class AlmModel(Model, ScenarioSpec):
                 raise InputError("all of a scenario file is used as it is. Remove this key.", key=(key,))
         return self
 
+    @classmethod
+    def for_study(
+        cls, data: Mapping[str, Any], paths: Sequence[str], outputs: Sequence[str] | None
+    ) -> Mapping[str, Any]:
+        return cls.with_generator_parts(data, paths)
+
     def generator_parts(self) -> GeneratorSpec:
         if isinstance(self.generator, LatticeSpec):
             return annual_grid(self.generator.randomisations)
@@ -111,7 +117,9 @@ class AlmModel(Model, ScenarioSpec):
     def check(self) -> list[str]:
         case = self._case(0)
         market = case.instruments.market
-        return case.warnings + (self.convergence_warnings(market) if market else [])
+        return case.warnings + (
+            self.market.doubts() + self.convergence_warnings(market) if self.market and market else []
+        )
 
     def evaluate(self, columns: Columns, outputs: Sequence[str], context: Context) -> Figures:
         case, wanted = self._case(context.seed), set(outputs)

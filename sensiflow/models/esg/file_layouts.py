@@ -9,6 +9,7 @@ import numpy as np
 
 from sensiflow.arrays import Floats, Ints
 from sensiflow.errors import InputError, listing, suggest
+from sensiflow.files.headings import name_key
 from sensiflow.files.table import DataTable, TableSource, read_table
 from sensiflow.models.esg.series import Series
 
@@ -32,6 +33,14 @@ def canonical_name(name: str) -> Series | None:
     return Series.recognise(_RATE.sub(r".\1zcb.", name))
 
 
+def _respelt(name: str, currencies: Sequence[str]) -> str:
+    """A name in any case as ours: its currency as the config spells it, or else as an ISO code."""
+    currency, dot, kind = name.strip().partition(".")
+    known = {each.lower(): each for each in currencies}
+    usual = currency.upper() if len(currency) == 3 else currency
+    return (currency if currency in currencies else known.get(currency.lower(), usual)) + dot + kind.lower()
+
+
 def _codes(texts: Sequence[str]) -> tuple[list[str], Ints]:
     """The distinct texts in order of appearance, and each row's place among them."""
     places: dict[str, int] = {}
@@ -42,7 +51,10 @@ def _codes(texts: Sequence[str]) -> tuple[list[str], Ints]:
 class _Rows:
     """The table with each row's scenario."""
 
-    def __init__(self, source: TableSource, columns: Mapping[str, str], per_year: int) -> None:
+    def __init__(
+        self, source: TableSource, columns: Mapping[str, str], per_year: int, currencies: Sequence[str]
+    ) -> None:
+        self.currencies = [*currencies, *(ours.partition(".")[0] for ours in columns if ours not in ROLES)]
         self.header = {role: columns.get(role, role) for role in ROLES}
         self.mapped = {theirs: ours for ours, theirs in columns.items() if ours not in ROLES}
         self.table: DataTable = read_table(source)
@@ -69,15 +81,22 @@ class _Rows:
 
     def select(self, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:
         """Our name for each of the file's `names` that is a series, and the others."""
+        chosen = {}
         for theirs, ours in self.mapped.items():
-            if theirs not in names:
+            alike = (
+                [theirs]
+                if theirs in names
+                else [name for name in names if name_key(name) == name_key(theirs)]
+            )
+            if len(alike) != 1 or alike[0] in chosen:
                 message = f"{self.file.name} has no '{theirs}'. {suggest(theirs, names)}"
                 raise InputError(message, key=("columns", ours))
-        chosen, fed = dict(self.mapped), {canonical_name(ours) for ours in self.mapped.values()}
+            chosen[alike[0]] = ours
+        fed = {canonical_name(ours) for ours in self.mapped.values()}
         for name in names:
-            series = canonical_name(name)
-            if name not in chosen and series and series not in fed:
-                chosen[name] = name
+            ours = _respelt(name, self.currencies)
+            if name not in chosen and (series := canonical_name(ours)) and series not in fed:
+                chosen[name] = ours
                 fed.add(series)
         if not chosen:
             raise InputError(
@@ -204,9 +223,13 @@ def _dates(rows: _Rows) -> tuple[dict[Series, Floats], list[str]]:
 
 
 def read_annual_values(
-    source: TableSource, layout: str | None, columns: Mapping[str, str], per_year: int
+    source: TableSource,
+    layout: str | None,
+    columns: Mapping[str, str],
+    per_year: int,
+    currencies: Sequence[str] = (),
 ) -> AnnualValues:
-    rows = _Rows(source, columns, per_year)
+    rows = _Rows(source, columns, per_year, currencies)
     if layout is None:
         layout = "wide" if not rows.has("variable") else "long" if rows.has("time") else "dates"
     series, ignored = {"wide": _wide, "long": _long, "dates": _dates}[layout](rows)

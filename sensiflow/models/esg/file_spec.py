@@ -65,8 +65,9 @@ class ScenarioFileSpec(TableSource):
         source = TableSource.model_construct(**{key: getattr(self, key) for key in TableSource.model_fields})
         per_year = {"years": 1, "quarters": 4, "months": 12}[self.time_unit]
         stamp = status.st_mtime_ns, status.st_size
-        values = _read_once(source, self.layout, tuple(self.columns.items()), per_year, stamp)
         base = self.base_currency or (market.base if market else None)
+        named = (*(name.partition(".")[0] for name in curves), *filter(None, [base]))
+        values = _read_once(source, self.layout, tuple(self.columns.items()), per_year, named, stamp)
         scenarios = FileSet(values, base, curves, self.antithetic, self.randomisations)
         for key in ("curves", "real_curves"):
             for currency in (each for each in getattr(self, key) if each not in scenarios.currencies):
@@ -81,7 +82,8 @@ def _read_once(
     layout: str | None,
     columns: tuple[tuple[str, str], ...],
     per_year: int,
+    currencies: tuple[str, ...],
     stamp: object,
 ) -> AnnualValues:
     """A study reads the same file to check it and then at every point."""
-    return read_annual_values(source, layout, dict(columns), per_year)
+    return read_annual_values(source, layout, dict(columns), per_year, currencies)

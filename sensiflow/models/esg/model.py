@@ -63,11 +63,7 @@ class EsgModel(ScenarioSpec, Model):
     def for_study(
         cls, data: Mapping[str, Any], paths: Sequence[str], outputs: Sequence[str] | None
     ) -> Mapping[str, Any]:
-        """An input may set one part of a generator that the config only names."""
-        name = data.get("generator", cls.model_fields["generator"].default)
-        if isinstance(name, str) and any(path.startswith("generator.") for path in paths):
-            return {**data, "generator": {"name": name}}
-        return data
+        return cls.with_generator_parts(data, paths)
 
     def figures(self) -> list[str]:
         families = error_figure_names(self._price_tests(self.simulate(0)))

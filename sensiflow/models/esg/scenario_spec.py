@@ -1,5 +1,6 @@
 """The keys that the `esg` and `alm` models share."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -49,6 +50,14 @@ class ScenarioSpec(Spec):
             message = f"must divide steps_per_year, which is {self.steps_per_year}."
             raise InputError(message, key=("generator", "coarse_steps_per_year"))
         return self
+
+    @classmethod
+    def with_generator_parts(cls, data: Mapping[str, Any], paths: Sequence[str]) -> Mapping[str, Any]:
+        """An input may set one part of a generator that the config only names."""
+        name = data.get("generator", cls.model_fields["generator"].default)
+        if isinstance(name, str) and any(path.startswith("generator.") for path in paths):
+            return {**data, "generator": {"name": name}}
+        return data
 
     def generator_parts(self) -> GeneratorSpec:
         if isinstance(self.generator, GeneratorSpec):
