@@ -23,7 +23,7 @@ class NormalSource(ABC):
     def normals(self, rows: int, count: int) -> Floats:
         """The next (rows, count) draws; a column belongs to one scenario."""
 
-    def fill(self, out: Floats) -> None:
+    def fill(self, out: NDArray[np.float32]) -> None:
         """Write the next draws into a contiguous array (rows, count)."""
         out[:] = self.normals(*out.shape)
 
@@ -34,6 +34,24 @@ class MersenneTwister(NormalSource):
 
     def normals(self, rows: int, count: int) -> Floats:
         return self._generator.standard_normal((rows, count))
+
+
+def fast_normals(count: int, bits: np.random.BitGenerator) -> NDArray[np.float32]:
+    """Box and Muller's normals in single precision, a third of the cost of NumPy's; they reach 6.7."""
+    pairs = -(-count // 2)
+    values = np.asarray(bits.random_raw(pairs), dtype="<u8").view("<u4").astype(np.float32).reshape(2, pairs)
+    radius, angle = values
+    radius += np.float32(0.5)
+    radius *= np.float32(2.0**-32)
+    np.log(radius, out=radius)
+    radius *= np.float32(-2)
+    np.sqrt(np.abs(radius, out=radius), out=radius)
+    angle *= np.float32(2 * np.pi * 2.0**-32)
+    cosine = np.cos(angle)
+    np.sin(angle, out=angle)
+    angle *= radius
+    radius *= cosine
+    return values.ravel()[:count]
 
 
 class BoxMuller(NormalSource):
@@ -50,11 +68,9 @@ class BoxMuller(NormalSource):
         self._transform(pairs)
         return pairs.ravel()[: rows * count].reshape(rows, count)
 
-    def fill(self, out: Floats) -> None:
-        if out.size % 2:
-            super().fill(out)
-        else:
-            self._transform(out.reshape(2, -1))
+    def fill(self, out: NDArray[np.float32]) -> None:
+        """Single precision will do for the small moves between two dates that are already fixed."""
+        out[:] = fast_normals(out.size, self._bits).reshape(out.shape)
 
     def _transform(self, pairs: Floats) -> None:
         pairs[:] = np.asarray(self._bits.random_raw(pairs.shape[1]), dtype="<u8").view("<u4").reshape(2, -1)

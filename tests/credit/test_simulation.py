@@ -6,8 +6,9 @@ from scipy import stats
 
 from sensiflow.models.base import Context
 from sensiflow.models.credit.simulation import engine as simulation
-from sensiflow.models.credit.simulation.draws import BetaQuantiles, fast_normals, keyed_uniforms
+from sensiflow.models.credit.simulation.draws import BetaQuantiles, keyed_uniforms
 from sensiflow.models.credit.simulation.sample import Sample
+from sensiflow.sampling.pseudo import fast_normals
 
 BOOK = {
     "obligors": 40,
@@ -143,7 +144,7 @@ def test_memory_is_set_by_the_tile_and_not_by_the_run(credit, figures):
 
 
 def test_the_fast_generators_have_the_right_laws():
-    normals = fast_normals(400_001, np.random.default_rng(1)).astype(float)
+    normals = fast_normals(400_001, np.random.PCG64(1)).astype(float)
     assert stats.kstest(normals[::4], "norm").pvalue > 0.001
     assert stats.binomtest(int((normals < -3.5).sum()), len(normals), stats.norm.cdf(-3.5)).pvalue > 0.001
     assert abs(np.corrcoef(normals[:200_000] ** 2, normals[200_001:] ** 2)[0, 1]) < 0.01

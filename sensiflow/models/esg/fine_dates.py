@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sensiflow.arrays import Floats
 from sensiflow.models.esg.dynamics import Dynamics
@@ -14,23 +14,29 @@ from sensiflow.sampling.pseudo import NormalSource
 
 
 class Bridge:
+    """A state within a step is its mean given both ends, plus a move that is 0 at both."""
+
     def __init__(self, dynamics: Dynamics, substeps: int, step: float) -> None:
         self.substeps = substeps
-        self._laws = [np.hstack(dynamics.bridge(step, step * left)) for left in range(substeps - 1, 0, -1)]
+        start, end = np.split(np.eye(2 * dynamics.size), 2)
+        means, self._laws = [start], []
+        for left in range(substeps - 1, 0, -1):
+            carry, gain, root = dynamics.bridge(step, step * left)
+            means.append(carry @ means[-1] + gain @ end)
+            self._laws.append(np.hstack([carry, root]).astype(np.float32))
+        self.means = np.array(means)
+        """(substeps, size, 2 size): from both ends to the mean at each place within a step."""
 
-    def states(self, coarse: Floats, source: NormalSource) -> Iterator[Floats]:
-        """For each place within a step, from its start, the states (size, steps x n) of all steps at once.
+    def moves(self, steps: int, count: int, source: NormalSource) -> Iterator[NDArray[np.float32]]:
+        """For each place after a step's start, the moves (size, steps x n); each is overwritten after the next.
 
-        `coarse` is (steps + 1, size, n). An array is overwritten after the next one.
+        They are small and never accumulate over steps, so single precision changes a price by about 1e-8.
         """
-        steps, size, count = len(coarse) - 1, *coarse.shape[1:]
-        given, following = np.empty((2, 3, size, steps * count))
-        given[0] = coarse[:-1].transpose(1, 0, 2).reshape(size, -1)
-        given[1] = following[1] = coarse[1:].transpose(1, 0, 2).reshape(size, -1)
-        yield given[0]
+        size = self.means.shape[1]
+        given, following = np.zeros((2, 2, size, steps * count), np.float32)
         for law in self._laws:
-            source.fill(given[2].reshape(-1, count))
-            np.matmul(law, given.reshape(3 * size, -1), out=following[0])
+            source.fill(given[1].reshape(-1, count))
+            np.matmul(law, given.reshape(2 * size, -1), out=following[0])
             given, following = following, given
             yield given[0]
 
@@ -64,11 +70,15 @@ class FineScenarios(Scenarios):
     def table(self, columns: Sequence[Series]) -> Floats:
         loadings, levels = self._grid.log_prices(columns)
         values, substeps = np.empty((len(levels), len(columns), self.count)), self._bridge.substeps
-        for place, states in enumerate(self._bridge.states(self._coarse, self._source())):
-            logs = (loadings @ states).reshape(len(columns), -1, self.count).transpose(1, 0, 2)
-            logs += levels[place:-1:substeps]
-            np.exp(logs, out=values[place:-1:substeps])
-        values[-1] = np.exp(loadings @ self._coarse[-1] + levels[-1])
+        steps, ends = len(self._coarse) - 1, np.concatenate([self._coarse[:-1], self._coarse[1:]], axis=1)
+        from_ends = (loadings @ self._bridge.means).reshape(-1, ends.shape[1])
+        np.matmul(from_ends, ends, out=values[:-1].reshape(steps, -1, self.count))
+        values[-1] = loadings @ self._coarse[-1]
+        single = loadings.astype(np.float32)
+        for place, moves in enumerate(self._bridge.moves(steps, self.count, self._source()), start=1):
+            values[place:-1:substeps] += single @ moves.reshape(-1, steps, self.count).transpose(1, 0, 2)
+        values += levels
+        np.exp(values, out=values)
         return values[:: self._every]
 
     def series(self, series: Series) -> Floats:

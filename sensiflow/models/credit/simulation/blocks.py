@@ -15,10 +15,10 @@ from sensiflow.models.credit.simulation.draws import (
     BetaQuantiles,
     Singles,
     block_scores,
-    fast_normals,
     keyed_uniforms,
 )
 from sensiflow.models.credit.simulation.factors import Factors, shifted
+from sensiflow.sampling.pseudo import fast_normals
 from sensiflow.sampling.streams import child_seed, stream
 
 _TILE = 2**16
@@ -98,7 +98,7 @@ class Simulator:
         # Two scenarios share the obligors' own shocks with opposite signs, which halves the main cost.
         defaulted = np.empty(scores.shape, bool)
         half, width = -(-len(scores) // 2), scores.shape[1]
-        shocks = fast_normals(half * width, rng).reshape(half, width)
+        shocks = fast_normals(half * width, rng.bit_generator).reshape(half, width)
         np.less(shocks, scores[:half], out=defaulted[:half])
         np.less(np.negative(shocks, out=shocks)[: len(scores) - half], scores[half:], out=defaulted[half:])
         return defaulted

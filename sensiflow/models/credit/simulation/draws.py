@@ -35,24 +35,6 @@ def _remembered_scores(seed: int, number: int, dimension: int, count: int, plain
     return scores
 
 
-def fast_normals(count: int, rng: np.random.Generator) -> Singles:
-    """Box and Muller's normals in single precision, a third of the cost of NumPy's; they reach 6.7."""
-    pairs = -(-count // 2)
-    values = rng.bit_generator.random_raw(pairs).view(np.uint32).astype(np.float32).reshape(2, pairs)
-    radius, angle = values
-    radius += np.float32(0.5)
-    radius *= np.float32(2.0**-32)
-    np.log(radius, out=radius)
-    radius *= np.float32(-2)
-    np.sqrt(np.abs(radius, out=radius), out=radius)
-    angle *= np.float32(2 * np.pi * 2.0**-32)
-    cosine = np.cos(angle)
-    np.sin(angle, out=angle)
-    angle *= radius
-    radius *= cosine
-    return values.ravel()[:count]
-
-
 def keyed_uniforms(key: int, positions: Ints) -> Floats:
     """The numbers at `positions` of the SplitMix64 stream `key`, so that only defaults need an LGD drawn."""
     state = positions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(key)
