@@ -176,7 +176,7 @@ def progress_bar(quiet: bool) -> Iterator[Progress]:
             if not tasks:
                 stack.enter_context(bar)
             if name not in tasks:
-                tasks[name] = bar.add_task(name)
+                tasks[name] = bar.add_task(name, total=total, completed=done)
             bar.update(tasks[name], completed=done, total=total, refresh=True)
             due = time.monotonic() + 0.1
 

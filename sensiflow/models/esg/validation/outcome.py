@@ -96,7 +96,7 @@ class Outcome:
         limits = np.empty(len(errors))
         for families, share in _GROUPS.items():
             own = self.among(families)
-            chance = self.spec.false_alarm * share / max(own.sum(), 1)
+            chance = self.spec.false_alarm * share / max(int(own.sum()), 1)
             limits[own] = -stdtrit(max(self.count - 1, 1), chance / 2)
         return np.abs(self.deviations) / (limits * errors + self._rounding)
 

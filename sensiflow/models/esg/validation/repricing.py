@@ -28,7 +28,7 @@ def swaption_tests(
     scenarios: ScenarioSet, currency: str, curve: Curve, expiries: Ints, tenors: Ints, targets: Floats
 ) -> Iterator[Batch]:
     """At-the-money payer swaptions, for those whose every payment date has a price in the set."""
-    longest = longest_tenor(scenarios, currency, tenors.max())
+    longest = longest_tenor(scenarios, currency, int(tenors.max()))
     kept = (tenors <= longest) & (expiries <= scenarios.horizon) & (targets > _WORTHLESS)
     if not kept.any():
         return
