@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sensiflow.errors import SensiflowError
+from sensiflow.errors import SensiflowError, printable
 from sensiflow.version import __version__
 
 if TYPE_CHECKING:
@@ -266,7 +266,7 @@ def schema() -> None:
 
 def _fail(error: BaseException, message: str, status: int) -> None:
     text = "\n".join([f"error: {message}", *getattr(error, "__notes__", [])])
-    print("".join(c if c.isprintable() or c == "\n" else " " for c in text), file=sys.stderr)
+    print(printable(text), file=sys.stderr)
     sys.exit(status)
 
 

@@ -51,6 +51,11 @@ def under(*prefix: str | int) -> Iterator[None]:
         raise
 
 
+def printable(text: str) -> str:
+    """Text whose control characters, but for line breaks, are spaces."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
 def dotted(key: Key) -> str:
     return ".".join(str(part) for part in key)
 

@@ -6,7 +6,7 @@ from dataclasses import astuple, fields
 from datetime import datetime
 
 from sensiflow.config.prepare import Study
-from sensiflow.config.record import data_hashes, full_config, sha256
+from sensiflow.config.record import full_config, sha256
 from sensiflow.execution import checkpoint
 from sensiflow.files.yaml_text import dump_yaml
 from sensiflow.report.page import render_page
@@ -23,9 +23,15 @@ def _versions() -> dict[str, str]:
 
 
 def write_run(
-    folder: RunFolder, study: Study, results: Results, findings: Findings, started: datetime, seconds: float
+    folder: RunFolder,
+    study: Study,
+    hashes: dict[str, str],
+    results: Results,
+    findings: Findings,
+    started: datetime,
+    seconds: float,
 ) -> None:
-    path, hashes = folder.path, data_hashes(study)
+    path = folder.path
     write_csv(path / "indices.csv", [field.name for field in fields(Index)], map(astuple, results.indices))
     write_csv(path / "metrics.csv", [field.name for field in fields(Metric)], map(astuple, results.metrics))
     write_tables(path, findings.tables)

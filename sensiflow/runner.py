@@ -102,13 +102,14 @@ def execute(
         if resume:
             folder.log(f"resuming with {len(saved.earlier)} finished chunks")
         results, findings = _compute(study, folder, saved, progress, evaluate)
-        if changed := [n for n, h in data_hashes(study).items() if hashes.get(n, h) != h]:
+        read = data_hashes(study)  # the run may have read more files than were known at its start
+        if changed := [name for name, digest in read.items() if hashes.get(name, digest) != digest]:
             saved.holds_work = False
             raise ModelError(
                 f"{listing(changed)} changed during the run, so its results are discarded. Run it again; if a "
                 "`command` itself writes that file, list it under `model.writes`."
             )
-        write_run(folder, study, results, findings, started, time.perf_counter() - clock)
+        write_run(folder, study, read, results, findings, started, time.perf_counter() - clock)
         saved.path.unlink()
         return replace(results, directory=folder.publish("results.json"))
     except BaseException as error:

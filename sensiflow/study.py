@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sensiflow.arrays import Floats
+from sensiflow.arrays import Floats, is_constant
 from sensiflow.config.limits import MAX_OUTPUT_VALUES
 from sensiflow.config.prepare import Study
 from sensiflow.errors import InputError, ModelError, under
@@ -87,14 +87,13 @@ def _estimate_varying(study: Study, plan: Plan, values: Floats) -> Findings:
     """An output that is constant, to within rounding, has no variance to share out."""
     varying, complaints = {}, []
     for name, y in zip(study.outputs, values, strict=True):
-        least, greatest = float(y.min()), float(y.max())
-        if greatest - least > 16 * np.spacing(max(abs(least), abs(greatest))):
+        if not is_constant(y):
             varying[name] = y
         else:
             point = study.bound.describe(plan.points(0, range(1))[:, 0])
             complaints.append(
-                f"{plan.setting.label}: output '{name}' is constant: it is {least:.12g} at all {y.size:,} points, such "
-                f"as {point}. It has no indices."
+                f"{plan.setting.label}: output '{name}' is constant: it is {y.min():.12g} at all {y.size:,} points, "
+                f"such as {point}. It has no indices."
             )
     if not varying:
         raise InputError(

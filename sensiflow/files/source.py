@@ -59,3 +59,7 @@ class TableSource(Spec):
         if self.last_row is not None and self.last_row <= (self.header_row or 0):
             raise InputError(f"must come after header_row, which is {self.header_row}.", key=("last_row",))
         return self
+
+    def table_source(self) -> "TableSource":
+        """The reading settings alone, without a subclass's own keys."""
+        return TableSource.model_construct(**{key: getattr(self, key) for key in TableSource.model_fields})

@@ -134,7 +134,7 @@ class Sample(TableSource, Discrete):
 
     @cached_property
     def support(self) -> tuple[Floats, Floats]:
-        source = TableSource.model_construct(**{key: getattr(self, key) for key in TableSource.model_fields})
+        source = self.table_source()
         table = read_table(source, required=[self.column] if self.column else [])
         if self.column is None and len(table.names) != 1:
             raise InputError(

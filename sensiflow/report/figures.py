@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
+from sensiflow.errors import printable
 from sensiflow.results.charts import COLOURS, Boxes, Heatmap, Lines, Series
 from sensiflow.results.numbers import plain
 
@@ -30,8 +31,7 @@ _STYLE = {
 
 
 def _wrapped(text: object, width: int) -> str:
-    printable = "".join(character if character.isprintable() else " " for character in str(text))
-    return textwrap.fill(printable, width, max_lines=3, placeholder="…")
+    return textwrap.fill(printable(str(text)), width, max_lines=3, placeholder="…")
 
 
 def _draw_series(axes: Axes, x: np.ndarray, series: Series, number: int) -> object:

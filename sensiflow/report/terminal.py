@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from sensiflow.errors import printable
 from sensiflow.execution.evaluate import Progress, no_progress
 from sensiflow.report.importance import by_output, index_tables
 from sensiflow.results.compare import Comparison
@@ -38,7 +39,7 @@ def _console(errors: bool = False) -> Console:
 
 
 def _text(text: str, style: str = "") -> Text:
-    return Text("".join(c if c.isprintable() or c == "\n" else " " for c in text), style)
+    return Text(printable(text), style)
 
 
 def say(text: str, style: str = "", errors: bool = False) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from sensiflow.arrays import Floats
+from sensiflow.arrays import Floats, is_constant
 from sensiflow.errors import InputError, listing, suggest
 from sensiflow.files.cells import is_placeholder
 from sensiflow.files.headings import answers_to
@@ -76,7 +76,7 @@ class DataModel(TableSource, Model):
 
     @cached_property
     def _table(self) -> DataTable:
-        source = TableSource.model_construct(**{key: getattr(self, key) for key in TableSource.model_fields})
+        source = self.table_source()
         return read_table(source, required=[*(self.outputs or []), *(self.inputs or []), *self.categorical])
 
     @cached_property
@@ -219,7 +219,7 @@ class DataModel(TableSource, Model):
     def observations(self, outputs: Sequence[str] | None) -> Observations:
         explained = {name: self._table.numbers(name) for name in self._output_names(outputs)}
         for name, y in explained.items():
-            if np.ptp(y) <= 16 * np.spacing(np.abs(y).max()):
+            if is_constant(y):
                 raise InputError(
                     f"output '{name}' is constant: it is {y[0]:.12g} in every row. Choose other `outputs`.",
                     file=self.file,

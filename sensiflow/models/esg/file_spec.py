@@ -62,7 +62,7 @@ class ScenarioFileSpec(TableSource):
                         raise InputError("`market` already gives this curve. Keep one of the two.")
                     curves[f"{currency}.{kind}"] = curve.build()
         status = self.file.stat()
-        source = TableSource.model_construct(**{key: getattr(self, key) for key in TableSource.model_fields})
+        source = self.table_source()
         per_year = {"years": 1, "quarters": 4, "months": 12}[self.time_unit]
         stamp = status.st_mtime_ns, status.st_size
         base = self.base_currency or (market.base if market else None)
