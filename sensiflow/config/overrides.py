@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sensiflow.core.errors import InputError
-from sensiflow.files.yaml_text import parse_yaml
+from sensiflow.files.yaml_text import PROSE, parse_yaml
 
 
 def _first_key(data: Mapping[Any, Any], path: str) -> tuple[Any, str]:
@@ -75,6 +75,7 @@ def _parse_assignment(text: str) -> tuple[str, Any]:
     try:
         if not equals or not path.strip():
             raise InputError("expected KEY=VALUE, such as model.scenarios=5000.")
-        return path.strip(), value if value in (",", "|", "'") else parse_yaml(value).data
+        is_text = value in (",", "|", "'") or PROSE.match(path.strip())
+        return path.strip(), value if is_text else parse_yaml(value).data
     except InputError as error:
         raise InputError(error.message, file=f"--set {text}") from None

@@ -14,7 +14,7 @@ from sensiflow.config.overrides import parents, value_at, with_values
 from sensiflow.core.errors import InputError, UnknownKeyError, dotted
 from sensiflow.core.supplied import Supplied
 from sensiflow.files.yaml_file import read_yaml
-from sensiflow.files.yaml_text import MAX_DEPTH, Document, plain_scalar
+from sensiflow.files.yaml_text import MAX_DEPTH, PROSE, Document, plain_scalar
 
 _TAKES_AN_OBJECT = re.compile(r"(\.replicate\.variants\..+)?\.model\.(function|table)")
 
@@ -81,5 +81,6 @@ def _plain(value: Any, depth: int = 0, path: str = "") -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, str) and re.fullmatch(r"[-+0-9.]+(\s*%|[eE][-+]?[0-9]+)", value):
-        return plain_scalar(value)  # other YAML readers leave 5% and 1e-3 as text
+        # Other YAML readers leave 5% and 1e-3 as text.
+        return value if PROSE.match(path[1:]) else plain_scalar(value)
     return str(value) if isinstance(value, Path) else value

@@ -55,6 +55,25 @@ class Execution(Spec):
     """The memory that an estimator's sample or resamples may need, 2 by default; more is refused at once."""
 
 
+class Report(Spec):
+    title: Text | None = None
+    """The report's title; by default it says what was studied."""
+    author: Text | None = None
+    """Who prepared it."""
+    notes: list[Text] = []
+    """Your own remarks for the first page, as plain text: one text, or a list of them."""
+    xlsx: bool = False
+    """Also write the tables to `results.xlsx`."""
+
+    @field_validator("notes", mode="before", json_schema_input_type=str | list[str])
+    @classmethod
+    def _listed(cls, data: Any) -> Any:
+        notes = data if isinstance(data, list) else [data]
+        if any(isinstance(note, dict) for note in notes):
+            raise InputError("a note that holds ': ' is read as a key and a value. Put it in quotes.")
+        return [note for note in notes if note is not None]
+
+
 class Replicate(Spec):
     seeds: Annotated[int, Field(ge=1)] | list[Annotated[int, Field(ge=0)]] = 10
     """How many consecutive seeds to run, from the study's own; or a list of seeds."""
@@ -150,6 +169,8 @@ class StudySpec(Paths):
     """Bounds on the results; one that fails gives exit status 1."""
     explain: ExplainSpec | None = None
     """How `sensiflow explain` groups and orders what changed; `run` does not read it."""
+    report: Report | None = None
+    """The report's title, author and notes, and a workbook of its tables. It never changes a result."""
     execution: Execution = Execution()
     """Where the model runs. It never changes a result."""
     data_sha256: dict[str, str] = {}

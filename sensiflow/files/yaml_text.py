@@ -23,6 +23,8 @@ _NUMBER = re.compile(r"([-+]?(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _WORDS_FOR_NUMBERS = {".inf": float("inf"), "-.inf": float("-inf"), ".nan": float("nan")}
 _STANDARD_TAGS = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)")
+PROSE = re.compile(r"report\.(title|author|notes)\b")
+"""The paths whose values stay as they were typed, so that a title of 2025.10 is not 2025.1."""
 _USE_A_FILE = "Put large tables in a CSV file and name it with `file:`."
 
 
@@ -121,7 +123,8 @@ class _Builder:
             return self._mapping(node, key, depth + 1)
         if isinstance(node, yaml.SequenceNode):
             return self._sequence(node, key, depth + 1)
-        return node.value if getattr(node, "style", None) else plain_scalar(node.value)
+        value = node.value if getattr(node, "style", None) else plain_scalar(node.value)
+        return node.value if value is not None and PROSE.match(".".join(map(str, key))) else value
 
     def _sequence(self, node: yaml.SequenceNode, key: Key, depth: int) -> list[Any]:
         pairs = list(pairwise(node.value)) if node.flow_style else []

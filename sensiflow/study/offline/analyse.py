@@ -51,7 +51,7 @@ def _as_stored(study: Study, stored: StoredDesign) -> tuple[list[Planned], Float
             return designs, points, [Notice("points_read_back", warning), *warnings]
     raise InputError(
         "this config no longer gives the points of design.csv. Undo the changes to its inputs, dependence, seed, "
-        "estimators or data files; `outputs`, `checks`, `failed_runs` and `bootstrap` may change.",
+        "estimators or data files; `outputs`, `checks`, `report`, `failed_runs` and `bootstrap` may change.",
         file=stored.folder / "config.yaml",
     )
 

@@ -188,7 +188,9 @@ def reopen(path: Path, changes: Mapping[str, Any]) -> Reopened:
     (design,) = study.designs
     assert isinstance(design, Emulated)
     found = [
-        each for each in differences(config, data) if each[0].partition(".")[0] not in (*own, "execution")
+        each
+        for each in differences(config, data)
+        if each[0].partition(".")[0] not in (*own, "execution", "report")
     ]
     is_same_law = not changed_data(study, data_hashes(study)) and not any(
         re.fullmatch(r"(inputs|dependence)\b.*(?<!\.label)(?<!\.unit)", key) for key, _, _ in found
