@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sensiflow.cli.changes import compare, explain, whatif
+from sensiflow.cli.changes import compare, explain, history, whatif
 from sensiflow.cli.offline import analyze, sample
 from sensiflow.cli.running import run, validate
 from sensiflow.cli.starting import calibrate, init, schema
@@ -25,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run, validate, compare, explain, whatif, sample, analyze, calibrate, init, schema):
+for command in (run, validate, compare, explain, whatif, history, sample, analyze, calibrate, init, schema):
     app.command()(command)
 
 

@@ -1,11 +1,12 @@
-"""The commands `compare`, `explain` and `whatif`, which set two studies side by side."""
+"""The commands `compare`, `explain`, `whatif` and `history`, which set studies side by side."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sensiflow.cli.options import Assignments, Out, Quiet, Resume, Seed, Verbose, WorkerCount
+from sensiflow.cli.options import Assignments, Out, Quiet, Resume, Seed, Verbose, WorkerCount, folder_named
 from sensiflow.cli.running import exit_by_checks
 
 
@@ -114,3 +115,24 @@ def whatif(
     if not quiet:
         show_whatif(results, verbose)
     exit_by_checks(study, results, quiet)
+
+
+def history(
+    runs: Annotated[
+        Path,
+        typer.Argument(metavar="RUNS", parser=folder_named, help="The folder of a study's runs: runs/NAME."),
+    ],
+    out: Out = None,
+    study: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which study, if RUNS holds several; * is a wildcard.")
+    ] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Set a study's runs side by side, by reporting date."""
+    from sensiflow.report.terminal import say, show_findings
+    from sensiflow.study.history import history as gather
+
+    results, findings = gather(runs, study, out)
+    if not quiet:
+        show_findings(replace(findings, sections=findings.sections[:-1], warnings=results.warnings))
+        say(f"Results: {results.directory} (open report.html)")

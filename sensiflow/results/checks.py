@@ -117,7 +117,7 @@ class Check(Spec):
                     f"the check matches nothing: there is no '{name}'. {suggest(name, names)}", key=(key,)
                 )
 
-    def _selects(self, row: Metric | Index) -> bool:
+    def selects(self, row: Metric | Index) -> bool:
         if isinstance(row, Metric):
             pattern = stressed_name(self.stress, self.metric or "") if self.stress else self.metric or ""
             # A `*` in a check on the base case must not reach the stressed figures.
@@ -156,14 +156,14 @@ class Check(Spec):
             return before + name + after, seed, value, wording
 
         rows = [] if self.variant or self.statistic else findings.figures() + findings.undefined
-        yield from (about(row, row.value) for row in rows if self._selects(row))
+        yield from (about(row, row.value) for row in rows if self.selects(row))
         if replicates is None:
             return
         for (variant, name), seed in replicates.undefined.items():
-            if variant in (self.variant or variant, self.over) and self._selects(Metric(name, math.nan)):
+            if variant in (self.variant or variant, self.over) and self.selects(Metric(name, math.nan)):
                 yield about(Metric(name, math.nan), math.nan, after=f" in {variant}", seed=f" at seed {seed}")
         for (variant, name), series in replicates.series.items():
-            if self.variant not in (None, variant) or not self._selects(series.example):
+            if self.variant not in (None, variant) or not self.selects(series.example):
                 continue
             row, summary = series.example, f"{self.statistic} of "
             if self.statistic is None:

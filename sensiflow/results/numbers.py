@@ -180,5 +180,6 @@ def cell(value: Any) -> str:
 
 
 def is_numeric(column: Sequence[str]) -> bool:
-    number = r"(± |[A-Z]{3} )?[-+]?[€$£¥]?\d[\d,.]*(e-?\d+)?(%|k|m|bn)?($| )"
+    """Dates count too, since neither may be broken across lines."""
+    number = r"(± |[A-Z]{3} )?[-+]?[€$£¥]?\d[\d,.]*(e-?\d+|-\d\d-\d\d)?(%|k|m|bn)?($| )"
     return all(not text or re.match(number, text) for text in column)

@@ -33,7 +33,7 @@ class Record:
     """SHA-256 of each config file as it was given."""
     read: Mapping[str, str]
     """SHA-256 of each data file, now."""
-    seed: int
+    seed: int | None
     facts: Mapping[str, str]
     """For the head of the report."""
     outputs: Sequence[str]
@@ -130,7 +130,7 @@ def _write_files(
         "seed": record.seed,
         "versions": versions(),
         "platform": f"{platform.system()} {platform.machine()}",
-        "timings": {"started": started.isoformat(timespec="seconds"), "seconds": round(seconds, 3)},
+        "timings": {"started": started.isoformat(timespec="milliseconds"), "seconds": round(seconds, 3)},
         "config": record.sources,
         "read": record.read,
         "written": written,
