@@ -82,13 +82,14 @@ def _headline(runs: Runs) -> list[str]:
         names += filter(
             re.compile(rf"{re.escape(output)}|[^.]+\.{re.escape(output)}\.({summary})").fullmatch, known
         )
-    return names[:_MAX_OUTPUTS]
+    # The steps of a series would crowd out the rest.
+    return sorted(names, key=lambda name: bool(series_of(name)))[:_MAX_OUTPUTS]
 
 
 def _move(runs: Runs, name: str) -> str:
     """The last value, and the one before it."""
     told = [f"{text} at {run.date}" for run, text in zip(runs, _cells(runs, name), strict=True) if text]
-    return f"{figure_label(name)} is {', after '.join(told[:-3:-1])}."
+    return f"{figure_label(name)}: {', after '.join(told[:-3:-1])}."
 
 
 def _against_limits(runs: Runs, name: str) -> Section:

@@ -56,7 +56,9 @@ def _folders(parent: Path, depth: int = _DEPTH) -> Iterator[Path]:
 
 def _labels(config: dict[str, Any], outputs: list[str], metrics: list[str]) -> Labels:
     """From the config alone, since the data files of an old run may be gone."""
-    market = SimpleNamespace(base=value_at(config, "model.market.base"))
+    currencies = (value_at(config, f"model.{key}.base_currency") for key in ("market", "scenario_file"))
+    economies = value_at(config, "model.market.economies") or ()
+    market = SimpleNamespace(base=next(filter(None, [*currencies, *economies]), None))
     model: Any = SimpleNamespace(type=config["model"]["type"], figures=metrics.copy, market=market)
     inputs: Any = {
         name: SimpleNamespace(**dict.fromkeys(("label", "unit", "sets")) | keys)
