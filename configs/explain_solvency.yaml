@@ -5,6 +5,7 @@
 #   data/explain/2027-03-31/market.yaml with data/explain/2027-03-31/fund.yaml.
 seed: 1
 date: 2027-03-31 # for `sensiflow run`; the date also chooses the rules, which change on 2027-01-30
+other_dates: [assets.csv, savings_model_points.csv] # one book serves both dates
 model:
   type: solvency
   scenarios: 1000

@@ -33,6 +33,7 @@ def sample(
     study = load_study(config, assignments, date, seed)
     folder, points, to_run, unused, later = write_design(study, out, after or ())
     if quiet:
+        terminal.show_urgent(study.warnings)
         return
     terminal.show_warnings(study.warnings)
     terminal.say(f"Wrote {points:,} points to {folder / 'design.csv'}.")

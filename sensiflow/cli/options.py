@@ -27,7 +27,7 @@ Seed = Annotated[int | None, typer.Option(metavar="N", help="Use this seed.")]
 Date = Annotated[
     str | None, typer.Option(metavar="YYYY-MM-DD", help="The reporting date, for {date} in file paths.")
 ]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print nothing on success.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only failures, and files of another date.")]
 Verbose = Annotated[
     bool, typer.Option("--verbose", "-v", help="Print every table and note, not only the answer.")
 ]

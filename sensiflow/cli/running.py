@@ -40,6 +40,8 @@ def exit_by_checks(study: "Study", results: "Results", quiet: bool) -> None:
     from sensiflow.report import terminal
     from sensiflow.study.run import require_matched_checks
 
+    if quiet:
+        terminal.show_urgent(results.warnings)
     for text in terminal.failed_checks(results) if quiet else ():
         terminal.say(text, "red", errors=True)
     require_matched_checks(study, results)
@@ -79,7 +81,7 @@ def run(
 def validate(config: Config, assignments: Assignments = None, date: Date = None) -> None:
     """Check a config and its files, and count the evaluations."""
     from sensiflow.report import terminal
-    from sensiflow.report.unread import describe_unread
+    from sensiflow.report.unread import describe_looked_up, describe_unread
     from sensiflow.study.cross_check import cross_check
     from sensiflow.study.storing.record import changed_data, data_hashes
 
@@ -97,6 +99,8 @@ def validate(config: Config, assignments: Assignments = None, date: Date = None)
         terminal.say(
             f"  replicate: {len(study.variants)} variant(s) by {len(study.seeds)} seed(s), after the study itself"
         )
-    for line in (*describe_unread(study.unread), *checked.notes):
+    for line in (*describe_looked_up(study.looked_up), *describe_unread(study.unread), *checked.notes):
         terminal.say(line)
     terminal.show_warnings(study.warnings + checked.warnings + changed_data(study, data_hashes(study)))
+    for stress in study.stresses:
+        terminal.show_urgent([each for each in stress.warnings if each not in study.warnings])

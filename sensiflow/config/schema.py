@@ -17,6 +17,9 @@ from sensiflow.inputs import DISTRIBUTIONS
 from sensiflow.models import MODELS
 from sensiflow.scenarios.calibration.command import CalibrationSpec
 
+_DATED = ["file", "column", "date_column"]
+"""The keys of a `DatedNumber`, which may stand for any number."""
+
 
 @cache
 def field_descriptions(spec: type) -> dict[str, str]:
@@ -64,9 +67,13 @@ class _Generator(GenerateJsonSchema):
     def float_schema(self, schema: Any) -> dict[str, Any]:
         """A number may be typed as 5%, and some as 50bp."""
         return super().float_schema(schema) | {
-            "type": ["number", "string"],
+            "type": ["number", "string", "object"],
             "pattern": r"^[-+]?[0-9.]+([eE][-+]?[0-9]+)?\s*(%|bps?)?$",
+            "required": _DATED,
         }
+
+    def int_schema(self, schema: Any) -> dict[str, Any]:
+        return super().int_schema(schema) | {"type": ["integer", "object"], "required": _DATED}
 
 
 def members(registry: Registry) -> list[type[Spec]]:

@@ -115,11 +115,24 @@ class Replicate(Spec):
         return variants
 
 
+class LookedUp(Spec):
+    value: float
+    """The number that was found."""
+    date: datetime.date
+    """The date of its row."""
+    column: Text
+    """Its column."""
+    file: Text
+    """The table."""
+    sha256: Text
+    """The table's hash at that time."""
+
+
 class Paths(Spec):
     """The keys that must be known before any path can be read."""
 
     date: datetime.date | None = None
-    """The reporting date, which fills `{date}` or `{date:%Y%m%d}` in file paths."""
+    """The reporting date, which fills `{date}` or `{date:%Y%m%d}` in file paths, and picks the row of a dated table."""
     directory: str | None = None
     """The folder that this config's paths start from; its own folder by default."""
 
@@ -173,6 +186,10 @@ class StudySpec(Paths):
     """The report's title, author and notes, and a workbook of its tables. It never changes a result."""
     execution: Execution = Execution()
     """Where the model runs. It never changes a result."""
+    other_dates: list[Text] | None = None
+    """The names of files that are meant to be of another date than the study's (`*` is a wildcard)."""
+    looked_up: dict[str, LookedUp] | None = None
+    """Written into a run's config.yaml: each number that came from a dated table, with its source."""
     data_sha256: dict[str, str] = {}
     """Written into a run's config.yaml, so that a later run can say which data files have changed."""
 

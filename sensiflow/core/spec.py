@@ -99,6 +99,8 @@ class Location:
     files: set[Path] = field(default_factory=set)
     spelt_out: set[Path] = field(default_factory=set)
     """Files, such as a register, of which nothing is used but what has been copied into the config."""
+    looked_up: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By key, each number that came from a dated table, and its source."""
 
 
 _location: ContextVar[Location | None] = ContextVar("location", default=None)

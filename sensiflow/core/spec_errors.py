@@ -81,6 +81,10 @@ def _message(complaint: Mapping[str, Any]) -> str:
         return f"the key {details['discriminator']} is required. Add it."
     if isinstance(found, str) and re.fullmatch(r"[-+]?[0-9][0-9 .]*,[0-9,.]+([eE][-+]?[0-9]+)?\s*%?", found):
         return f"{shown} has a comma. Write numbers with a decimal point and no thousands separator."
+    if kind in ("float_type", "int_type") and isinstance(found, Mapping) and "file" in found:
+        return (
+            "expected a number. For one from a dated table, write {file: ..., column: ..., date_column: ...}."
+        )
     if kind in ("model_type", "dict_type", "model_attributes_type"):
         return f"expected `key: value` pairs, found {shown}."
     if kind in ("list_type", "tuple_type"):

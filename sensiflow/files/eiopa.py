@@ -12,7 +12,8 @@ import numpy as np
 
 from sensiflow.core.arrays import Floats
 from sensiflow.core.errors import InputError, listing, suggest
-from sensiflow.files.table import TableSource, read_grid, remembered, sheet_names
+from sensiflow.files.dates import dates_within
+from sensiflow.files.table import TableSource, note_date, read_grid, remembered, sheet_names
 
 # EIOPA's own spellings, which changed over the years.
 _SYNONYMS = ({"gb", "uk"}, {"czech republic", "czechia"}, {"alpha", "alpha_fit"})
@@ -111,6 +112,7 @@ def read_curve(path: Path, country: str | None, with_va: bool = False) -> Publis
         guess = currencies.get((country or "").lower(), country or "Euro")
         raise InputError(f"{problem}. {suggest(guess, [names[j] for j in columns])}", key=("country",))
     column = found[0]
+    note_date(path, "EIOPA's reference date", (date for _, date in dates_within(str(identifiers[column]))))
 
     def number(row: int) -> float:
         cell = grid[row][column]

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from sensiflow.core.errors import InputError, under
 from sensiflow.core.spec import Spec, current_location, find_file, located
 from sensiflow.core.spec_errors import validate
+from sensiflow.files.dated_numbers import with_numbers_looked_up
 from sensiflow.files.text import read_text
 from sensiflow.files.yaml_text import MAX_CHARACTERS, Document, parse_yaml
 
@@ -35,7 +36,7 @@ def load_spec(path: Path, spec: type[S]) -> S:
     document = read_yaml(path)
     try:
         with located(replace(current_location(), directory=path.resolve().parent)):
-            return validate(spec, document.data)
+            return validate(spec, with_numbers_looked_up(document.data, origin=f"{path.name}: "))
     except InputError as error:
         raise document.place(error) from None
 

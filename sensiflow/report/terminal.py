@@ -16,8 +16,10 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from sensiflow.core.errors import printable
+from sensiflow.core.notices import Notice
 from sensiflow.core.progress import Progress, no_progress
 from sensiflow.core.series import series_of
+from sensiflow.files.table import OTHER_DATE
 from sensiflow.report import screen
 from sensiflow.report.change_exhibits import change_blocks, settings_table, shares_table, shortened
 from sensiflow.report.metrics import headline_rows, metrics_table
@@ -89,6 +91,11 @@ def show_table(table: Table, max_rows: int = _MAX_ROWS) -> None:
 def show_warnings(warnings: Sequence[str]) -> None:
     for text in warnings:
         say(f"warning: {text}", "yellow", errors=True)
+
+
+def show_urgent(warnings: Sequence[Notice]) -> None:
+    """Those that --quiet does not hide, since a scheduled run on last quarter's file would otherwise pass unseen."""
+    show_warnings([each for each in warnings if each.code == OTHER_DATE])
 
 
 def _counted(count: int, noun: str) -> str:

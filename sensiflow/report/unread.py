@@ -1,9 +1,18 @@
-"""The one line that lists the columns that a study did not read."""
+"""The notes on what a study read: the columns that it left out, and the numbers that it looked up by date."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
 from sensiflow.core.errors import listing
 from sensiflow.core.notices import Notice
+
+
+def describe_looked_up(numbers: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    return [
+        f"{key} is {row['value']:.12g}, from column '{row['column']}' of {Path(row['file']).name} at {row['date']}."
+        for key, row in numbers.items()
+    ]
 
 
 def describe_unread(*studies: Mapping[str, Sequence[str]]) -> list[str]:

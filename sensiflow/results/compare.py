@@ -190,7 +190,7 @@ def compare(baseline: StoredRun, run: StoredRun, tolerance: Tolerance) -> Compar
         if not any(matches(pattern, name) for name in known):
             raise InputError(f"--only {pattern} matches no figure of the baseline. {suggest(pattern, known)}")
     configs = [
-        {k: v for k, v in each.config.items() if k not in ("directory", "data_sha256", "report")}
+        {k: v for k, v in each.config.items() if k not in ("directory", "data_sha256", "looked_up", "report")}
         for each in (baseline, run)
     ]
     before, after = (_figures(each.results, tolerance.only) for each in (baseline, run))

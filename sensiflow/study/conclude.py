@@ -4,17 +4,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sensiflow.config.names import estimator_labels
-from sensiflow.core.errors import did_you_mean
+from sensiflow.core.errors import did_you_mean, listing
 from sensiflow.core.notices import Notice
 from sensiflow.core.series import without_steps
 from sensiflow.core.spec import located
 from sensiflow.estimators.spread import Spread
+from sensiflow.files.table import OTHER_DATE
 from sensiflow.report.assumptions import describe_assumptions, model_settings
 from sensiflow.report.indices.importance import describe_importance
 from sensiflow.report.uncertainty import describe_spreads
-from sensiflow.report.unread import describe_unread
+from sensiflow.report.unread import describe_looked_up, describe_unread
 from sensiflow.results.checks import Verdict, judge_all, status_of
-from sensiflow.results.findings import Answer, Findings, Section
+from sensiflow.results.findings import Answer, Caveat, Findings, Section
 from sensiflow.results.outcome import Results
 from sensiflow.study.designs import Existing
 from sensiflow.study.estimate import Estimated
@@ -65,6 +66,9 @@ def conclude(
     estimators = estimator_labels(spec.estimators or [])
     spreads = [fact for fact in own.findings.facts if isinstance(fact, Spread)]
     uncertainty = describe_spreads(spreads, own.findings.metrics)
+    if stale := [each.figures["file"] for each in own.findings.warnings if each.code == OTHER_DATE]:
+        clause = f"the data in {listing(dict.fromkeys(stale), 3)} are not of the reporting date"
+        own.findings.caveats.append(Caveat(None, None, clause))
     importance = describe_importance(own.findings, estimators, study.dependent, spec.bootstrap.level)
     for part in (own.stressed, uncertainty, importance, replicated.findings):
         findings.extend(part)
@@ -82,6 +86,7 @@ def conclude(
         for each in uncertainty.answers
     ] + list(answers.values())
     findings.metrics = own.findings.metrics + own.stressed.metrics + replicated.findings.metrics
+    findings.notes += describe_looked_up(study.looked_up)
     findings.notes += describe_unread(*(each.unread for each in (study, *study.variants.values())))
     verdicts = [Verdict("model validation", None, None, "failed", False, text) for text in findings.failures]
     verdicts += judge_all(spec.checks, findings, replicated.figures)

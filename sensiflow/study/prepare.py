@@ -30,6 +30,7 @@ from sensiflow.models.abilities import External
 from sensiflow.results.labels import Labels
 from sensiflow.sampling.streams import stream
 from sensiflow.study.binding import BoundModel, bind, replaced_sections
+from sensiflow.study.dating import at_date, date_warnings
 from sensiflow.study.designs import Existing, Planned
 from sensiflow.study.failures.log import FailureLog, advice
 from sensiflow.study.idle import idle_warnings
@@ -60,6 +61,12 @@ class Study:
     @property
     def name(self) -> str:
         return self.spec.name or self.source.name
+
+    @property
+    def looked_up(self) -> dict[str, dict[str, Any]]:
+        """The numbers from dated tables, with those that an earlier run copied into this config."""
+        earlier = {key: row.model_dump() for key, row in (self.spec.looked_up or {}).items()}
+        return earlier | self.bound.location.looked_up
 
     @cached_property
     def labels(self) -> Labels:
@@ -108,7 +115,14 @@ def _read(source: Source) -> tuple[StudySpec, Location]:
     paths = validate(Paths, {key: data[key] for key in Paths.model_fields if key in data})
     location = Location((source.directory / (paths.directory or "")).resolve(), paths.date)
     with located(replace(location, files=location.spelt_out)):
-        data = with_inputs_read(data)
+        data = with_inputs_read(at_date(data, location))
+    if isinstance(
+        earlier := data.get("looked_up"), dict
+    ):  # a number that was set anew is no longer the table's
+        changed = source.changed
+        data["looked_up"] = {
+            key: earlier[key] for key in earlier if not any(is_within(key, each) for each in changed)
+        }
     with located(location):
         return validate(StudySpec, data), location
 
@@ -120,14 +134,17 @@ def prepare(source: Source) -> Study:
             with located(location):
                 study = _prepare(source, spec, location)
         unread, warnings = unread_columns(usage)
-        study = replace(study, warnings=warnings + study.warnings, unread=unread)
+        study = replace(
+            study, warnings=date_warnings(usage, spec, location) + warnings + study.warnings, unread=unread
+        )
         stresses = [
-            read_stress(name, changes or {}, source, study.bound, _read)
+            read_stress(name, changes or {}, source, study.bound, _read, spec.other_dates or ())
             for name, changes in (spec.stresses or {}).items()
         ]
         idle = [changes_nothing(each.name) for each in stresses if each.is_idle]
         study = replace(study, stresses=stresses, warnings=study.warnings + idle)
         location.files.update(*(stress.bound.location.files for stress in stresses))
+        location.spelt_out.update(*(stress.bound.location.spelt_out for stress in stresses))
         changes = study.spec.replicate.changes() if study.spec.replicate else {}
         study = replace(study, variants={name: _variant(source, name, changes[name]) for name in changes})
         location.files.update(*(variant.bound.location.files for variant in study.variants.values()))

@@ -28,14 +28,16 @@ from sensiflow.files.table.formats.sheets import (
 from sensiflow.files.table.headings import answers_to, name_key, split_unit
 from sensiflow.files.table.labels import joined_labels, label_key, means_empty, spelt_as
 from sensiflow.files.table.matrix import read_matrix
+from sensiflow.files.table.own_dates import OTHER_DATE, other_dates
 from sensiflow.files.table.renaming import their_names
 from sensiflow.files.table.rows.header import NumericHeaderError
 from sensiflow.files.table.source import TableSource
 from sensiflow.files.table.unread import SUM_TOLERANCE, unread_columns
-from sensiflow.files.table.usage import cached_reader, note_use, recording, warn
+from sensiflow.files.table.usage import Usage, cached_reader, note_date, note_use, recording, warn
 from sensiflow.files.text import unpacked_size
 
 __all__ = [
+    "OTHER_DATE",
     "SUM_TOLERANCE",
     "Cell",
     "DataTable",
@@ -43,6 +45,7 @@ __all__ = [
     "Numbers",
     "NumericHeaderError",
     "TableSource",
+    "Usage",
     "answers_to",
     "cached_reader",
     "column_letters",
@@ -52,6 +55,8 @@ __all__ = [
     "label_key",
     "means_empty",
     "name_key",
+    "note_date",
+    "other_dates",
     "read_grid",
     "read_matrix",
     "read_table",

@@ -12,7 +12,7 @@ from sensiflow.files.table.datatable import DataTable
 from sensiflow.files.table.formats.sheets import Sheet
 from sensiflow.files.table.headings import name_key
 from sensiflow.files.table.renaming import renamed_columns
-from sensiflow.files.table.rows.header import find_header
+from sensiflow.files.table.rows.header import find_header, titles_above
 from sensiflow.files.table.rows.notes import RowFilter
 from sensiflow.files.table.rows.totals import check_totals
 from sensiflow.files.table.source import TableSource
@@ -26,8 +26,9 @@ def sheet_contents(
     rows = row_filter.data(sheet.rows)
     lines = np.array([row.line for row in rows], dtype=np.int64)
     columns, last = columns_of(header, rows), rows[-1] if rows else None
+    titles = titles_above(header, sheet.rows)
     return Contents(
-        sheet.place, header.line or None, columns, lines, last, row_filter.totals, sheet.delimiter
+        sheet.place, header.line or None, columns, lines, last, row_filter.totals, sheet.delimiter, titles
     )
 
 
@@ -40,7 +41,7 @@ def assemble(
     ]
     columns = renamed_columns(columns, source, partial(contents.place.error, line=contents.header_line))
     reader = NumberReader(columns, source, contents.delimiter)
-    table = DataTable(contents.place, contents.header_line, contents.lines, reader, [*required, *optional])
+    table = DataTable(contents, reader, [*required, *optional])
     table.check_columns(required, optional)
     if contents.last_row is None:
         raise contents.place.error("there are no rows of data below the header.", contents.header_line)

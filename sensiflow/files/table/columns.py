@@ -66,6 +66,7 @@ class Contents:
     last_row: Row | None
     totals: Totals
     delimiter: str | None
+    titles: Sequence[str] = ()
 
 
 def columns_of(header: Row, rows: list[Row]) -> list[Column]:

@@ -10,7 +10,6 @@ import numpy as np
 from sensiflow.core.arrays import Bools, Floats, Ints
 from sensiflow.core.errors import InputError, did_you_mean, listing, suggest
 from sensiflow.files.table.cells import (
-    Place,
     defect,
     has_own_unit,
     is_number,
@@ -18,7 +17,7 @@ from sensiflow.files.table.cells import (
     quoted,
     text_of,
 )
-from sensiflow.files.table.columns import Column, plain_numbers
+from sensiflow.files.table.columns import Column, Contents, plain_numbers
 from sensiflow.files.table.conversion import PLACEHOLDER_HINT, NumberReader
 from sensiflow.files.table.declared import Labels, Numbers
 from sensiflow.files.table.headings import answers_to, header_power, name_key, resembles, split_unit
@@ -40,15 +39,9 @@ class MixedNumbers(NamedTuple):
 class DataTable:
     """Rows of data without titles, notes and totals. Cells are checked when their column is asked for."""
 
-    def __init__(
-        self,
-        place: Place,
-        header_line: int | None,
-        lines: Ints,
-        reader: NumberReader,
-        asked: Sequence[str] = (),
-    ) -> None:
-        self.place, self._header_line, self._lines, self._reader = place, header_line, lines, reader
+    def __init__(self, contents: Contents, reader: NumberReader, asked: Sequence[str] = ()) -> None:
+        self.place, self.titles, self._reader = contents.place, contents.titles, reader
+        self._header_line, self._lines = contents.header_line, contents.lines
         self._asked = set(asked)
         self._numbers: dict[tuple[int, int], Floats] = {}
         self._by_key: dict[str, list[Column]] = {}

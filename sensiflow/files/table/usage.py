@@ -1,10 +1,12 @@
 """A record of what the readers took from each table, which a cache keeps and gives again with its result."""
 
-from collections.abc import Callable, Iterator
+import datetime
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import lru_cache, wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from sensiflow.core.notices import Notice
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+Statement = tuple[Path, str, frozenset[datetime.date]]
+"""A file, the place in it that gives its date, and the dates that this may mean."""
 
 
 @dataclass
@@ -21,6 +25,7 @@ class Usage:
     names: dict["DataTable", set[str]] = field(default_factory=dict)
     """For each table, the columns that were read, and those that were looked for in vain."""
     warnings: dict[Notice, None] = field(default_factory=dict)
+    dates: dict[Statement, None] = field(default_factory=dict)
 
 
 _usage: ContextVar[Usage | None] = ContextVar("usage", default=None)
@@ -46,6 +51,12 @@ def warn(notice: Notice) -> None:
         usage.warnings[notice] = None
 
 
+def note_date(file: Path, place: str, dates: Iterable[datetime.date]) -> None:
+    """For the reader of a format that has its own place for the file's date."""
+    if usage := _usage.get():
+        usage.dates[file, place, frozenset(dates)] = None
+
+
 def recorded(read: Callable[[], Result]) -> Callable[[], Result]:
     """Read now. The function that is returned gives the result, and counts as reading it again."""
     with recording() as usage:
@@ -56,6 +67,8 @@ def recorded(read: Callable[[], Result]) -> Callable[[], Result]:
             note_use(table, *names)
         for notice in usage.warnings:
             warn(notice)
+        for statement in usage.dates:
+            note_date(*statement)
         return result
 
     return replay

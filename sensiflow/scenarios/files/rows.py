@@ -9,7 +9,8 @@ import numpy as np
 from sensiflow.core.arrays import Floats, Ints
 from sensiflow.core.errors import InputError, listing, suggest
 from sensiflow.core.notices import Notice
-from sensiflow.files.table import DataTable, Labels, name_key, warn
+from sensiflow.files.dates import readings
+from sensiflow.files.table import DataTable, Labels, name_key, note_date, warn
 from sensiflow.scenarios.files.calendar_dates import Calendar, looks_like_date, read_calendar
 from sensiflow.scenarios.series import Series
 
@@ -174,6 +175,8 @@ class Rows:
 
     def _on_calendar(self, dates: Sequence[str]) -> Floats:
         self.calendar = read_calendar(dates, self.file)
+        if self.calendar.years.min() == 0:
+            note_date(self.file, "its time 0", readings(dates[int(self.calendar.years.argmin())]))
         return self.calendar.years * self.per_year
 
     def whole_years(self, dates: Floats) -> Ints:

@@ -48,7 +48,7 @@ class UnwrittenSection(dict[Any, Any]):
 
 def settings_of(study: Study) -> Tree:
     model, location = study.bound.model, study.bound.location
-    digests = {path: sha256(path) for path in location.files}
+    digests = {path: sha256(path) for path in location.files - location.spelt_out}
     data = map_leaves(partial(_as_file, digests), model.model_dump())
     tree = {"seed": study.spec.seed, "date": location.date, "directory": location.directory, "model": data}
     # Where no part of the model names its rules, the date chooses them.

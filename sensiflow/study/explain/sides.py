@@ -122,8 +122,11 @@ def open_side(label: str, path: Path, source: Source, run: StoredRun | None) -> 
     data = source.document.data
     recorded = (data.get("data_sha256") or {}) if run else {}
     folder = source.directory / str(data.get("directory") or "")
-    # A run's config.yaml spells out the YAML files that it included, so those may have changed since.
+    # A run's config.yaml spells out the YAML files that it included and its dated numbers, so those may have changed.
     included = {name for name in recorded if Path(name).suffix in (".yaml", ".yml")}
+    included |= (
+        recorded.keys() & {row["file"] for row in (data.get("looked_up") or {}).values()} if run else set()
+    )
     _require_unchanged(path, folder, {name: recorded[name] for name in recorded.keys() - included})
     implied = _implied(data) if run else {}
     study = prepare(

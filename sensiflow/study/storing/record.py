@@ -96,6 +96,8 @@ def full_config(
         return value if is_plain else str(value if isinstance(value, str) else Supplied.of(value))
 
     data: dict[str, Any] = study.spec.model_dump(exclude={"directory"}) | {"data_sha256": dict(hashes)}
+    if study.looked_up:
+        data["looked_up"] = study.looked_up
     # A choice's option stays as it was typed, since that is how the base case is recognised.
     chosen = zip(study.bound.links, study.bound.base, strict=True)
     options = {link.path: link.value(x) for link, x in chosen if isinstance(link.marginal, Choice)}

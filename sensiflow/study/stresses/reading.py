@@ -1,6 +1,6 @@
 """From the section `stresses` to a model for each, so that a fault shows before any run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -12,7 +12,7 @@ from sensiflow.core.errors import InputError, UnknownKeyError, did_you_mean, dot
 from sensiflow.core.notices import Notice
 from sensiflow.core.spec import Location, located
 from sensiflow.core.trees import overlap
-from sensiflow.files.table import recording, unread_columns
+from sensiflow.files.table import other_dates, recording, unread_columns
 from sensiflow.inputs.discrete import Choice, is_number
 from sensiflow.models.abilities import External, PlacesInputs
 from sensiflow.results.compare import differences
@@ -41,10 +41,12 @@ class Stress:
     def restated(self, written: Mapping[str, Any], base: BoundModel) -> dict[str, Any]:
         """For the filled-in config, which includes no file: a section is spelt out, and so is what a file brought."""
         by_inputs = [f"model.{link.path}" for link in base.links]
+        # Another date may give an input another base, from a dated table.
+        kept = [*self.paths.values(), *by_inputs * ("date" not in self.paths.values())]
         brought = {
             path: new
             for path, (_, new) in self.settings.items()
-            if not any(overlap(path, each) for each in (*self.paths.values(), *by_inputs))
+            if not any(overlap(path, each) for each in kept)
         }
         restated = dict(written)
         for key, path in self.paths.items():
@@ -115,7 +117,7 @@ def _stressed(source: Source, base: BoundModel, read: Reader, values: Mapping[st
     """As `--set` would change the config, but that an input's parameter gets its value from the stress."""
     positions = {f"model.{link.path}": position for position, link in enumerate(base.links)}
     others = {path: value for path, value in values.items() if path not in positions}
-    spec, location = read(source.changing(others, "stress"))
+    spec, location = read(source.changing(others | {"stresses": None}, "stress"))
     with located(location):
         bound = bind(spec.model, spec.inputs, spec.outputs, location)
     if [link.path for link in bound.links] != [link.path for link in base.links]:
@@ -135,7 +137,12 @@ def _stressed(source: Source, base: BoundModel, read: Reader, values: Mapping[st
 
 
 def read_stress(
-    name: str, changes: Mapping[str, Any], source: Source, base: BoundModel, read: Reader
+    name: str,
+    changes: Mapping[str, Any],
+    source: Source,
+    base: BoundModel,
+    read: Reader,
+    excused: Collection[str],
 ) -> Stress:
     with under("stresses", name):
         if name.strip().lower() == "base":
@@ -158,6 +165,8 @@ def read_stress(
                     warnings = bound.model.check()
             with located(bound.location):
                 warnings += unread_columns(usage)[1] + idle_warnings(None, bound, values)
+            if "date" not in values:  # such a stress asks for the same files at another date
+                warnings += other_dates(usage, bound.location.files, base.location.date, excused)
         except InputError as error:
             raise _at_its_key(error, name, paths, base) from None
     settings = {path: (old, new) for path, old, new in differences(_filled_in(base), _filled_in(bound))}

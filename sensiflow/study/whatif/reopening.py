@@ -15,6 +15,7 @@ from sensiflow.core.errors import InputError, suggest, under
 from sensiflow.core.series import with_steps
 from sensiflow.core.spec import Location, located
 from sensiflow.core.spec_errors import validate
+from sensiflow.files.table import OTHER_DATE
 from sensiflow.inputs.discrete import Choice
 from sensiflow.models import MODELS
 from sensiflow.models.abilities import PlacesInputs
@@ -197,4 +198,6 @@ def reopen(path: Path, changes: Mapping[str, Any]) -> Reopened:
     )
     if is_same_law and config["model"]["type"] != "data":
         design = replace(design, plan=replace(design.plan, follows_law=True))
-    return Reopened(run, source, replace(study, designs=[design]), design, found)
+    # The evaluations still rest on the run's files.
+    warnings = [each for each in run.results.warnings if each.code == OTHER_DATE] + study.warnings
+    return Reopened(run, source, replace(study, designs=[design], warnings=warnings), design, found)

@@ -29,7 +29,7 @@ from sensiflow.files.table.columns import (
 from sensiflow.files.table.formats.delimited import split_rows
 from sensiflow.files.table.formats.sheets import text_sheet
 from sensiflow.files.table.headings import split_unit
-from sensiflow.files.table.rows.header import find_header
+from sensiflow.files.table.rows.header import find_header, titles_above
 from sensiflow.files.table.rows.notes import RowFilter
 from sensiflow.files.table.source import TableSource
 from sensiflow.files.text import text_blocks
@@ -120,8 +120,9 @@ class LargeCsv:
             for position, name in enumerate(self._header.cells)
         ]
         header_line, totals = self._header.line or None, row_filter.totals
+        titles = titles_above(self._header, self._head.rows)
         return Contents(
-            self._place, header_line, columns, np.concatenate(lines), last, totals, self._delimiter
+            self._place, header_line, columns, np.concatenate(lines), last, totals, self._delimiter, titles
         )
 
     def _cells(self, column: _GrowingColumn) -> list[Cell]:

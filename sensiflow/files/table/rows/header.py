@@ -69,6 +69,10 @@ def _with_captions(header: Row, rows: list[Row]) -> Row:
     return Row(header.line, list(full)) if len(set(filter(None, full))) == len(header.filled) else header
 
 
+def titles_above(header: Row, rows: list[Row]) -> list[str]:
+    return [" ".join(map(text_of, row.filled)) for row in takewhile(lambda row: row.line < header.line, rows)]
+
+
 def count_names(row: Row, names: Sequence[str]) -> int:
     headers = [text_of(cell) for cell in _as_names(row).filled]
     return sum(any(answers_to(header, name) for header in headers) for name in names)
