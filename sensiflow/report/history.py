@@ -89,7 +89,7 @@ def _headline(runs: Runs) -> list[str]:
 def _move(runs: Runs, name: str) -> str:
     """The last value, and the one before it."""
     told = [f"{text} at {run.date}" for run, text in zip(runs, _cells(runs, name), strict=True) if text]
-    return f"{figure_label(name)}: {', after '.join(told[:-3:-1])}."
+    return f"{figure_label(name).text}: {', after '.join(told[:-3:-1])}."
 
 
 def _against_limits(runs: Runs, name: str) -> Section:
@@ -102,7 +102,7 @@ def _against_limits(runs: Runs, name: str) -> Section:
         for run in runs
     ]
     return Section(
-        label.text, exhibits=[_trend(runs, name), _table(f"{label} against its limits", runs, columns)]
+        label.text, exhibits=[_trend(runs, name), _table(f"{label.text} against its limits", runs, columns)]
     )
 
 
@@ -139,7 +139,8 @@ def _drivers(runs: Runs, output: str, findings: Findings) -> None:
     top = rankings[-1].top
     columns = {
         place: [
-            "".join(f"{named(row.input)}\n{shown(row)}" for row in each.rows[n : n + 1]) for each in rankings
+            "".join(f"{named(row.input).text}\n{shown(row)}" for row in each.rows[n : n + 1])
+            for each in rankings
         ]
         for n, place in enumerate(_PLACES)
     }
