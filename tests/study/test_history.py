@@ -145,3 +145,13 @@ def test_what_is_not_one_studys_folder_is_refused_with_the_remedy(cli, write):
     assert list(values("runs/q2-history/latest", "y")) == ["2025-03-31", "2025-06-30"]
     assert list(values("runs/q1-history/latest", "y")) == ["2025-03-31"]
     assert sorted(os.listdir("runs/q1")) == ["latest", "one"]
+
+
+def test_a_funds_amounts_keep_their_currency_without_its_data_files(cli):
+    shutil.copytree(RELEASED.parents[3] / "baselines/leakage", "all/base")
+    config = Path("all/base/config.yaml")
+    text = config.read_text(encoding="utf-8").replace(
+        "outputs: [", "date: 2025-12-31\noutputs: [assets_amount, "
+    )
+    config.write_text(text, encoding="utf-8")
+    assert "Assets at market value: EUR " in cli("history", "all").out
