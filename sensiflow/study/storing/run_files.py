@@ -13,7 +13,7 @@ from sensiflow.files.yaml_text import dump_yaml
 from sensiflow.models.abilities import External
 from sensiflow.report.page import render_page
 from sensiflow.results.directory import RunFolder
-from sensiflow.results.findings import Findings, Index, Metric
+from sensiflow.results.findings import Findings, Index, Metric, Table
 from sensiflow.results.outcome import FORMAT_VERSION, Results
 from sensiflow.results.publishing import point_latest_at, retry_if_locked
 from sensiflow.results.writing import write_csv, write_json, write_junit, write_tables
@@ -94,8 +94,12 @@ def _write_files(
 ) -> None:
     seconds = (datetime.now(UTC) - started).total_seconds()
     path = folder.path
-    write_csv(path / "indices.csv", [field.name for field in fields(Index)], map(astuple, results.indices))
-    write_csv(path / "metrics.csv", [field.name for field in fields(Metric)], map(astuple, results.metrics))
+    tables = [
+        Table.of_rows(name, [field.name for field in fields(kind)], list(map(astuple, rows)))
+        for name, kind, rows in (("metrics", Metric, results.metrics), ("indices", Index, results.indices))
+    ]
+    for table in tables:
+        write_csv(path / f"{table.name}.csv", list(table.columns), table.rows())
     write_tables(path, findings.tables)
     if results.checks:
         write_junit(path / "junit.xml", results.name, results.checks)
@@ -110,6 +114,11 @@ def _write_files(
     }
     page = render_page(results, findings, facts, record.outputs, configs["config.yaml"], record.repeats)
     (path / "report.html").write_text(page, encoding="utf-8")
+    if record.configs["config.yaml"].get("report", {}).get("xlsx"):
+        from sensiflow.report.xlsx import workbook
+
+        content = workbook(results, tables + findings.tables, record.configs["config.yaml"], facts)
+        (path / "results.xlsx").write_bytes(content)
     for text in results.warnings:
         folder.log(f"warning: {text}")
     for verdict in results.checks:
