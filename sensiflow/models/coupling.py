@@ -1,7 +1,30 @@
 """Which of a model's parameters move together, when `explain` mixes an old config with a new one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from sensiflow.core.notices import Notice
+from sensiflow.core.spec import Location
+
+BOOK = "book"
+
+
+class Split(Protocol):
+    """The change in a model's `book`, in parts that are no settings of its config but lie within its files."""
+
+    whole: bool
+    """Whether the book stays one item."""
+    figures: Mapping[str, Mapping[str, Sequence[float]]]
+    """For each part in which the files differ, a few old and new figures that tell the reader how."""
+    warnings: list[Notice]
+    notes: list[str]
+
+    def item_of(self, path: str) -> str:
+        """The item with which a setting of the book moves."""
+
+    def mixed(self, model: Any, paths: Collection[str]) -> Any:
+        """A mixture's model, given the book that goes with it. `paths` are the settings and parts that are new."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +43,10 @@ class Coupling:
     """A section that repeats the parts of another, and shares their items."""
     reading: Sequence[str] = ()
     """The keys beside the model's `file` that say how to read it."""
+    parts: Mapping[str, str] = field(default_factory=dict)
+    """The items into which `split` divides the group `book`, with their labels."""
+    split: Callable[[Sequence[Any], Sequence[Location], bool], Split] | None = None
+    """From the old and the new model, their locations, and whether the user keeps the book whole."""
 
 
 _ECONOMY = "market.economies.*"

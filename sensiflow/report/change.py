@@ -191,14 +191,6 @@ def _warnings(found: Explanation) -> Iterator[Notice]:
             "otherwise by default. Its share is a change of method.",
             items=found.new_defaults,
         )
-    if found.unrevalued:
-        yield Notice(
-            "bonds_not_revalued",
-            f"The curve of {listing(found.unrevalued)} changes and the asset file does not, so any bonds keep their "
-            "prices, and their gain or loss is in neither the change nor a share. To revalue them, give the curve of "
-            "their quotes in fund.assets.quote_curves.",
-            currencies=found.unrevalued,
-        )
     if found.unlisted:
         text = f"Your order leaves out {listing(found.unlisted)}, whose steps therefore come last."
         yield Notice("order_incomplete", text, items=found.unlisted)

@@ -90,8 +90,6 @@ class Explanation:
     """Items that the user's order leaves out."""
     new_defaults: Sequence[str]
     """Items that differ only because an earlier release had no such key."""
-    unrevalued: Sequence[str]
-    """Currencies whose curve changes while a fund's bonds keep their prices."""
     repeats: int
     is_stochastic: bool
     has_inputs: bool

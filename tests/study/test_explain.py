@@ -13,8 +13,6 @@ import pytest
 import sensiflow
 from sensiflow.report.bars import lay_out_waterfall
 from sensiflow.results.charts import Trace, Waterfall
-from sensiflow.study.explain import bonds
-from sensiflow.study.explain.settings import File, mixed
 from sensiflow.study.explain.shares import design_within
 
 A, B, C = (f"model.parameters.{name}" for name in "abc")
@@ -402,9 +400,9 @@ def fund(write, folder, rate, cash, lapses, adjustment=None):
     return write(f"{folder}/alm.yaml", {"model": model, "outputs": ["assets_amount", "vif"]})
 
 
-def test_a_funds_book_moves_as_one_and_its_bonds_move_with_the_curve(explain, write):
+def test_a_book_that_the_user_names_moves_as_one_and_its_bonds_move_with_the_curve(explain, write):
     old, new = fund(write, "q1", 0.01, 5, 0.03), fund(write, "q2", 0.02, 8, 0.06)
-    done = explain(old, new)
+    done = explain(old, new, "--order", "book,curve,lapses")
     curve = 100 / 1.02**10 - 100 / 1.01**10
     assert done.shares == pytest.approx({"curve": curve, "book": 3, "model.fund.lapses": 0})
     assert done.metrics["vif.new"] == pytest.approx(sensiflow.run(new).metric("vif").value, rel=1e-12)
@@ -412,6 +410,7 @@ def test_a_funds_book_moves_as_one_and_its_bonds_move_with_the_curve(explain, wr
     assert explain(old, new, "--group", "b=assets.file,model_points").shares["b"] == pytest.approx(3)
     error = explain(old, new, "--group", "assets=fund.assets", status=2).err
     assert "does not balance" in error and "assets" in error.split("together=")[1] and "lapses" not in error
+    assert "Name only its parts" in explain(old, new, "--order", "book,spreads", status=2).err
 
 
 @pytest.mark.parametrize("rate", [0.01, 0.02])
@@ -419,25 +418,8 @@ def test_a_volatility_adjustment_moves_no_bond(explain, write, rate):
     old, new = fund(write, "q1", 0.01, 5, 0.03, 0.001), fund(write, "q2", rate, 8, 0.03, 0.004)
     shares = explain(old, new, "--group", "adjustment=volatility_adjustment").shares
     curve = 100 / (1 + rate) ** 10 - 100 / 1.01**10
-    expected = {"adjustment": 0, "book": 3} | ({"curve": curve} if curve else {})
-    # As a rise in rates, the adjustment would cost 2.5. It leaves the curve's effect a little more discounted.
-    assert shares == pytest.approx(expected, abs=0.03 if curve else 1e-12)
-
-
-def test_a_workbooks_adjustment_is_carried_over_to_the_quotes(shared):
-    def side(year):
-        path = shared / f"data/eiopa/EIOPA_RFR_{year}1231_Term_Structures.xlsx"
-        curve = {"file": File(str(path), (year,), path), "country": "Euro", "volatility_adjustment": True}
-        return {
-            "model": {"market": {"economies": {"EUR": {"curve": curve}}}, "fund": {"assets": {"file": year}}}
-        }
-
-    old, new = side("2021"), side("2025")
-    bonds.pin_quotes(old, new)
-    adjusted = bonds.quoted_with_adjustment(old, new)
-    assert bonds.with_market_adjustment(old, adjusted) is old
-    mixture = bonds.with_market_adjustment(mixed(old, new, [("model", "market")]), adjusted)
-    assert mixture["model"]["fund"]["assets"]["quote_curves"]["EUR"]["volatility_adjustment"] == 0.0014
+    expected = {"adjustment": 0, "run_off": 3} | ({"curve": curve} if curve else {})
+    assert shares == pytest.approx(expected, abs=1e-10)  # as a rise in rates, the adjustment would cost 2.5
 
 
 def test_bonds_that_keep_their_prices_under_a_new_curve_are_warned_of(explain, write):

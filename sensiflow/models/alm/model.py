@@ -13,6 +13,7 @@ from sensiflow.core.progress import tracked
 from sensiflow.core.spec import IdleKeys
 from sensiflow.models.abilities import PlacesInputs, Reviewed
 from sensiflow.models.alm import report, sources
+from sensiflow.models.alm.change.split import PARTS, FundSplit
 from sensiflow.models.alm.fund.spec import FundSpec
 from sensiflow.models.alm.fund.state import Fund, Opening
 from sensiflow.models.alm.horizon import horizon_warnings
@@ -69,6 +70,8 @@ class AlmModel(Model, ScenarioSpec, PlacesInputs, Reviewed):
             *(f"fund.{name}" for name in FundSpec.model_fields if name != "shocks"),
         ),
         indivisible=("fund.assets",),  # prices hold on their own curve only
+        parts=PARTS,
+        split=FundSplit,
     )
 
     reviewed: ClassVar[str] = "vif"

@@ -1,6 +1,7 @@
 """Opening a fund on a market or on a scenario file, and whether that source gives what the fund needs."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from sensiflow.scenarios.series import Series
 from sensiflow.scenarios.validation.outcome import Verdicts
 from sensiflow.scenarios.validation.plan import law_tests
 from sensiflow.scenarios.validation.spec import ValidationSpec
+
+Quotes = dict[tuple[str, str], Any]
+"""Zero-coupon prices (years,) from year 1 at (currency, "curve"), and exchange rates at (currency, "fx")."""
 
 _UNINDEXED = "set fund.expenses.indexed to false and give a `growth`"
 _RATE_ROUNDING, _DRIFT_ROUNDING = 2e-4, 2e-5
@@ -50,10 +54,8 @@ def open_on_market(
     return opening, Instruments(True, (LONG_TERM, SHORT_TERM), market, directions, shocks)
 
 
-def open_on_file(
-    fund: FundSpec, spec: ScenarioFileSpec, scenarios: FileSet, horizon: int
-) -> tuple[Opening, Instruments]:
-    base, first = scenarios.base_currency, next(scenarios.blocks()).part(0, 1)
+def _today_on_file(spec: ScenarioFileSpec, scenarios: FileSet) -> Today:
+    first = next(scenarios.blocks()).part(0, 1)
 
     def discount(currency: str, years: Ints) -> Floats:
         return first.zcb(currency, 0, years)[:, 0]
@@ -66,13 +68,42 @@ def open_on_file(
             else discount(currency, years)
         )
 
+    return Today(scenarios.base_currency, scenarios.currencies, discount, unstressed)
+
+
+def open_on_file(
+    fund: FundSpec, spec: ScenarioFileSpec, scenarios: FileSet, horizon: int
+) -> tuple[Opening, Instruments]:
+    base = scenarios.base_currency
     with under("fund"):
-        opening = open_fund(fund, Today(base, scenarios.currencies, discount, unstressed), horizon)
+        opening = open_fund(fund, _today_on_file(spec, scenarios), horizon)
     opening = replace(
         opening, warnings=opening.warnings + spec.warnings(scenarios) + _check_file(opening.fund, scenarios)
     )
     terms = tuple(term for term in (LONG_TERM, SHORT_TERM) if {term, term - 1} <= set(scenarios.terms(base)))
     return opening, Instruments(not _missing_terms(opening.fund, scenarios), terms)
+
+
+def quotes(fund: FundSpec, market: MarketSpec | None, file: ScenarioFileSpec | None) -> Quotes:
+    """What the market values rest on. A volatility adjustment is no price, so the curves leave it out."""
+    found: Quotes = {}
+    years, curves = np.arange(1, LONGEST_BOND + 1), file.curves if file else {}
+    for currency, economy in market.economies.items() if market else ():
+        curves[currency] = economy.curve
+        found[currency, "fx"] = economy.fx.spot if economy.fx else 1.0
+        found[currency, "curve"] = _unstressed(economy.curve)[years]
+    if file:
+        today = _today_on_file(file, scenarios := file.open())
+        for currency in today.currencies:
+            found[currency, "fx"] = 1.0
+            if scenarios.terms(currency):
+                found[currency, "curve"] = today.unstressed_discount(currency, years)
+    for currency, curve in fund.assets.quote_curves.items():
+        found[currency, "curve"] = curve.build().discount(years)
+    for currency, curve in curves.items():
+        if curve.volatility_adjustment:
+            found[currency, "curve"] *= (_unstressed(curve.without_adjustment()) / _unstressed(curve))[years]
+    return found
 
 
 def check_curves(scenarios: FileSet) -> None:

@@ -1,7 +1,7 @@
 """Why a figure moved between two configs or runs.
 
 Start with `run.py`, which is the whole path. `sides` opens the two, `settings` writes each as a tree that can be mixed,
-`differences` compares them and `items` groups what differs. `shares` chooses the mixtures and shares the change out,
-`mixtures` runs the model on them, with a fund's prices as `bonds` sets them, and `conclude` checks the totals.
+`differences` compares them, `parts` has the model divide its book, and `items` groups what differs. `shares` chooses
+the mixtures and shares the change out, `mixtures` runs the model on them, and `conclude` checks the totals.
 `report/change.py` has the words.
 """

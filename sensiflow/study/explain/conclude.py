@@ -53,7 +53,6 @@ def conclude(
     mixtures: Mixtures,
     outcome: Explained,
     options: ExplainSpec,
-    unrevalued: Sequence[str],
 ) -> tuple[Results, Findings, Explanation]:
     """`ends` are the sides' own runs."""
     outputs, sampled = mixtures.outputs, outcome.design.sampled
@@ -74,7 +73,6 @@ def conclude(
         has_own_order=options.order is not None,
         unlisted=[item.name for item in items if options.order and item not in outcome.listed],
         new_defaults=[item.name for item in items if any(item.name in side.implied for side in sides)],
-        unrevalued=unrevalued,
         repeats=options.repeats,
         is_stochastic=any(side.study.bound.is_stochastic for side in sides),
         has_inputs=any(side.study.bound.links for side in sides),
@@ -95,6 +93,9 @@ def conclude(
         changed_data(side.study, data_hashes(side.study)) + end.warnings
         for side, end in zip(sides, ends, strict=True)
     ]
+    if mixtures.split:
+        findings.warnings += mixtures.split.warnings
+        findings.notes += mixtures.split.notes
     findings.warnings += report.of_sides(*own)
     findings.notes += describe_unread(*(side.study.unread for side in sides))
     findings.notes += [

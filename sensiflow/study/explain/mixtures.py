@@ -18,9 +18,9 @@ from sensiflow.core.spec_errors import validate
 from sensiflow.execution.workers import Task, Workers
 from sensiflow.models import MODELS
 from sensiflow.models.base import Context
+from sensiflow.models.coupling import Split
 from sensiflow.results.findings import Findings
 from sensiflow.sampling.streams import child_seed
-from sensiflow.study.explain.bonds import quoted_with_adjustment, with_market_adjustment
 from sensiflow.study.explain.items import Item
 from sensiflow.study.explain.settings import Tree, as_config, mixed
 from sensiflow.study.explain.sides import Side
@@ -34,13 +34,21 @@ class _Failed(Exception):
     """Takes a task's key and its error back from a worker."""
 
 
-def _evaluate(key: str, settings: Tree, outputs: Sequence[str], context: Context) -> bytes:
+def _evaluate(
+    key: str,
+    settings: Tree,
+    split: Split | None,
+    paths: Sequence[str],
+    outputs: Sequence[str],
+    context: Context,
+) -> bytes:
     data = settings["model"]
     if "varying" in data:  # a parameter that only one side has may be an input there
         data = data | {"varying": [name for name in data["varying"] if name in data["parameters"]]}
     try:
         with located(Location(Path(settings["directory"]), settings["date"])), under("model"):
             model = validate(MODELS.select(data), data)
+            model = split.mixed(model, paths) if split else model
             model.check()
             figures = model.evaluate({}, outputs, context)
         values = [float(np.ravel(figures.get(name, math.nan))[0]) for name in outputs]
@@ -79,6 +87,7 @@ class Mixtures:
     workers: Workers
     instant: bool
     progress: Progress
+    split: Split | None
     done: dict[str, Floats] = field(default_factory=dict)
 
     def figures(self, mixtures: Sequence[Mixture], items: Sequence[Item], repeat: int = 0) -> Floats:
@@ -106,7 +115,7 @@ class Mixtures:
 
     def _key(self, mixture: Mixture, repeat: int) -> str:
         """By what is new and not by item, so that a resumed run keeps its work under other groups."""
-        paths = sorted(dotted(key) for item in mixture for key in item.keys)
+        paths = sorted(dotted(key) for item in mixture for key in item.keys), self.split and self.split.whole
         return f"{repeat}/{hashlib.sha256(json.dumps(paths).encode()).hexdigest()[:32]}"
 
     def _figures(self, mixtures: Sequence[Mixture], repeat: int) -> Floats:
@@ -114,16 +123,14 @@ class Mixtures:
         wanted = {key: mixture for key, mixture in zip(keys, mixtures, strict=True) if key not in self.done}
 
         def tasks() -> Iterator[Task]:
-            adjusted = quoted_with_adjustment(self.old, self.new)
             # Single items first: most invalid mixtures show there, before much time is spent.
             for key in sorted(wanted, key=lambda key: len(wanted[key])):
                 taken = {each for item in wanted[key] for each in item.keys}
-                settings = as_config(with_market_adjustment(mixed(self.old, self.new, taken), adjusted))
+                settings = as_config(mixed(self.old, self.new, taken))
+                paths = [dotted(each).removeprefix("model.") for each in taken]
                 seed = child_seed(settings["seed"], "repeat", repeat) if repeat else settings["seed"]
-                yield (
-                    key,
-                    partial(_evaluate, key, settings, self.outputs, Context(seed, self.level, detail=False)),
-                )
+                context = Context(seed, self.level, detail=False)
+                yield key, partial(_evaluate, key, settings, self.split, paths, self.outputs, context)
 
         for number, (key, content) in enumerate(self.workers.run(tasks(), self.instant), 1):
             self.done[key] = np.frombuffer(content)

@@ -20,11 +20,11 @@ from sensiflow.results.findings import Section
 from sensiflow.results.labels import Label, Labels, labelled
 from sensiflow.results.outcome import Results
 from sensiflow.sampling.streams import stream
-from sensiflow.study.explain.bonds import pin_quotes
 from sensiflow.study.explain.conclude import Explained, conclude, files_read, record_of
 from sensiflow.study.explain.differences import find_differences
 from sensiflow.study.explain.items import Item, Names, group, in_order, require_whole_item
 from sensiflow.study.explain.mixtures import Mixtures, base_cases
+from sensiflow.study.explain.parts import divided, split_of
 from sensiflow.study.explain.settings import settings_of
 from sensiflow.study.explain.shares import design_within
 from sensiflow.study.explain.sides import Side, shared_outputs
@@ -42,14 +42,18 @@ def explain(
     sides, spec = (old, new), new.study.spec
     outputs, level = shared_outputs(old, new, [old.figures(), new.figures()]), spec.bootstrap.level
     before, after = (settings_of(side.study) for side in sides)
-    unrevalued = pin_quotes(before, after)
     differences = find_differences(
         before, after, [side.study.bound.model for side in sides], {*old.implied, *new.implied}
     )
     inputs = {link.name: f"model.{link.path}" for side in sides for link in side.study.bound.links}
     names = Names(differences, (before, after), inputs)
     with new.study.source.placing_errors():
-        options, items, listed = _choices(new, names)
+        options = _options(new)
+        split = split_of(sides, names, options)
+        if split and not split.whole:
+            differences = divided(differences, split, new.study.bound.model.coupling.parts, (before, after))
+            names = Names(differences, (before, after), inputs)
+        items, listed = _choices(new, names, options)
 
     name, hashes = f"{new.study.name}-explained", files_read(old, new)
     destination = Destination.at(out) if out else Destination.under_runs(name)
@@ -72,33 +76,36 @@ def explain(
             for side, end in zip(sides, ends, strict=True)
         ]
         outputs = shared_outputs(old, new, figures)
-        mixtures = Mixtures(before, after, outputs, level, workers, new.study.bound.instant, progress)
+        mixtures = Mixtures(before, after, outputs, level, workers, new.study.bound.instant, progress, split)
         if not any(side.study.bound.is_stochastic for side in sides):
             options = options.model_copy(update={"repeats": 0})
         with new.study.source.placing_errors():
             outcome = _share_out(mixtures, items, listed, options)
-        results, findings, explanation = conclude(name, sides, ends, mixtures, outcome, options, unrevalued)
+        results, findings, explanation = conclude(name, sides, ends, mixtures, outcome, options)
         record = record_of(sides, options, explanation, attempt.folder.final)
         if tables := files_table(record.read):
             findings.sections.append(Section("The data of both sides", exhibits=tables))
         return publish(attempt, record, results, findings), explanation
 
 
-def _choices(side: Side, names: Names) -> tuple[ExplainSpec, list[Item], list[Item]]:
-    """The options, the items, and those of them that the user's order lists."""
+def _options(side: Side) -> ExplainSpec:
+    """With the config's own groups, unless `explain` has some."""
     options = side.study.spec.explain or ExplainSpec()
-    with under(*(("explain",) if options.groups else ())):
-        if not options.groups:
-            options = options.model_copy(
-                update={"groups": validate(ExplainSpec, {"groups": side.groups}).groups}
-            )
-        with under("groups"):
-            items = group(names, options.groups)
+    return options.model_copy(
+        update={"groups": options.groups or validate(ExplainSpec, {"groups": side.groups}).groups}
+    )
+
+
+def _choices(side: Side, names: Names, options: ExplainSpec) -> tuple[list[Item], list[Item]]:
+    """The items, and those of them that the user's order lists."""
+    own = side.study.spec.explain
+    with under(*(("explain",) if own and own.groups else ()), "groups"):
+        items = group(names, options.groups)
     for number, check in enumerate(options.checks):
         with under("explain", "checks", number, "input"):
             require_whole_item(names, items, check.input, options.groups)
     with under("explain", "order"):
-        return options, items, in_order(names, items, options.order or [], options.groups)
+        return items, in_order(names, items, options.order or [], options.groups)
 
 
 def _wording(
@@ -118,6 +125,7 @@ def _wording(
             if is_setting and len(paths := [*names.changed(name)]) == 1:
                 labels.setdefault(paths[0], labels[name])
     given = {**(old.study.spec.labels or {}), **(new.study.spec.labels or {})}
+    labels = {part: Label(text) for part, text in new.study.bound.model.coupling.parts.items()} | labels
     for item in items:
         # A group that happens to bear a figure's name must not lend that figure's unit to its settings.
         if item.name in given and given[item.name].unit and item.name not in outputs:

@@ -8,11 +8,11 @@ import numpy as np
 
 from sensiflow.core.arrays import Bools, Floats, Ints
 from sensiflow.core.errors import InputError
-from sensiflow.files.table import DataTable, Labels, Numbers, means_empty, read_table
+from sensiflow.files.table import DataTable, Labels, Numbers, means_empty, note_use, read_table
 from sensiflow.models.alm.fund import cells
 from sensiflow.models.alm.fund.assumptions import LONGEST_BOND
 from sensiflow.models.alm.fund.holdings import CLASSES, Pocket
-from sensiflow.models.alm.fund.sources import AssetsSpec
+from sensiflow.models.alm.fund.sources import AssetsSpec, HeldAssets
 
 MAX_ASSET_LINES = 50_000
 RISK_COLUMNS = ("issuer", "credit_quality", "exempt", "equity_type")
@@ -59,6 +59,17 @@ class AssetTables:
                 raise self.error(row, column.name, fault)
         return labels
 
+    def quantities(self) -> Floats:
+        """The shares or units held, which only `explain` reads; NaN where no number is given."""
+        return np.concatenate(
+            [
+                table.numbers_with_gaps("quantity")[0]
+                if table.has("quantity")
+                else np.full(len(table), np.nan)
+                for table in self.tables
+            ]
+        )
+
     def ids(self) -> list[str]:
         """A line without an id has its number among all lines."""
         return [text or str(row) for row, text in enumerate(self.texts("id"), 1)]
@@ -86,10 +97,13 @@ class AssetLines:
 
 def open_assets(spec: AssetsSpec, optional: Sequence[str]) -> AssetTables:
     """The files, in which a header that resembles an absent one of `optional` is refused."""
+    if isinstance(spec, HeldAssets):
+        return AssetTables([spec.table])
     tables, values = [], ("book_value", "market_value")
     for source in spec.sources():
         table = read_table(source, values if source.asset_class else ("class", *values), optional)
-        table.check_mapped_names(("class", "bonds_held", *_OPTIONAL, *RISK_COLUMNS))
+        table.check_mapped_names(("class", "bonds_held", "quantity", *_OPTIONAL, *RISK_COLUMNS))
+        note_use(table, "quantity")
         table.limit_rows(MAX_ASSET_LINES, "asset lines")
         tables.append(table)
     return AssetTables(tables)

@@ -11,6 +11,8 @@ from sensiflow.core.arrays import Floats, Ints
 Discount = Callable[[str, Ints], Floats]
 """Today's zero-coupon prices in a currency, at whole years."""
 
+_NEWTON_STEPS = 6
+"""The start is off by about the rate times the spread, and each step doubles the right digits."""
 CLASSES = ("bond", "equity", "property", "cash")
 
 
@@ -69,6 +71,22 @@ def book_yields(flows: Floats, book_values: Floats) -> Floats:
         if np.abs(step).max() < 1e-14:
             break
     return np.expm1(force)
+
+
+def z_spreads(flows: Floats, discount: Floats, prices: Floats) -> Floats:
+    """The z (bonds,) with sum_t flows_t (1 + r_t + z)^-t = price, for the spot rates r of `discount` (years,)."""
+    years, spreads = np.arange(1, len(discount) + 1), book_yields(flows * discount, prices)
+    for _ in range(_NEWTON_STEPS):
+        growth = discount ** (-1 / years) + spreads[:, None]
+        values = flows * growth**-years
+        spreads += (values.sum(axis=1) - prices) / ((values / growth) @ years)
+    return spreads
+
+
+def value_at_spread(flows: Floats, discount: Floats, spreads: Floats) -> Floats:
+    """The prices (bonds,) at those `z_spreads`."""
+    years = np.arange(1, len(discount) + 1)
+    return (flows * (discount ** (-1 / years) + spreads[:, None]) ** -years).sum(axis=1)
 
 
 def amortise(flows: Floats, yields: Floats) -> Schedule:

@@ -11,13 +11,11 @@ from sensiflow.files.table import warn
 from sensiflow.models.alm.fund.asset_file import EXEMPT
 from sensiflow.models.alm.fund.assumptions import Shocks
 from sensiflow.models.alm.fund.cohorts import Cohorts, pool
-from sensiflow.models.alm.fund.holdings import Discount, amortise, book_yields
+from sensiflow.models.alm.fund.holdings import Discount, amortise, book_yields, value_at_spread, z_spreads
 from sensiflow.models.alm.fund.state import Opening
 
 _LEAST_BOND_SCALE = 1e-9
 """A bond without flows has no book yield."""
-_NEWTON_STEPS = 6
-"""The start is off by about the rate times the spread, and each step doubles the right digits."""
 
 
 def shocked(opening: Opening, shocks: Shocks, line_changes: Floats | float = 0.0) -> Opening:
@@ -39,10 +37,7 @@ def subdivided(opening: Opening, *labels: np.ndarray) -> Opening:
 
 
 def spread_changes(opening: Opening, shocks: Shocks, discount: Discount) -> Floats:
-    """The relative change (lines,) in each bond's value as its z-spread widens.
-
-    The z-spread z solves sum_t flow_t (1 + r_t + z)^-t = market value, for the promised flows and spot rates r.
-    """
+    """The relative change (lines,) in each bond's value as its z-spread widens."""
     changes = np.zeros(len(opening.values))
     if not (shocks.spread or shocks.government_spread):
         return changes
@@ -60,13 +55,8 @@ def spread_changes(opening: Opening, shocks: Shocks, discount: Discount) -> Floa
     moves = np.where(is_exempt, shocks.government_spread, shocks.spread)
     for pocket, bonds in opening.bonds.items():
         flows, prices = bonds.flows / bonds.factors[:, None], opening.values[bonds.rows]
-        years = np.arange(1, flows.shape[1] + 1)
-        growth = discount(pocket.currency, years) ** (-1 / years) + bonds.spreads[:, None]
-        for _ in range(_NEWTON_STEPS):
-            values = flows * growth**-years
-            growth += ((values.sum(axis=1) - prices) / ((values / growth) @ years))[:, None]
-        move = moves[bonds.rows]
-        after = (flows * (growth + move[:, None]) ** -years).sum(axis=1)
+        curve, move = discount(pocket.currency, np.arange(1, flows.shape[1] + 1)), moves[bonds.rows]
+        after = value_at_spread(flows, curve, z_spreads(flows, curve, prices) + move)
         changes[bonds.rows] = np.where(move == 0, 0, after / prices - 1)
     return changes
 

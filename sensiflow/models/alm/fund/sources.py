@@ -77,3 +77,9 @@ class AssetsSpec(_OneOrSeveral):
     def sources(self) -> list[AssetFile]:
         files = self.files or [AssetFile.model_construct(**dict(self.table_source()))]
         return [self._with_shared_settings(each) for each in files]
+
+
+class HeldAssets(AssetsSpec):
+    """Holdings that are in no file, as in a mixture of two dates."""
+
+    table: Any

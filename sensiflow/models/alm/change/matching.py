@@ -1,0 +1,143 @@
+"""Each asset line of two dates, as it would have stood at the other date had it not been traded."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from sensiflow.core.arrays import Bools, Ints
+from sensiflow.core.errors import InputError
+from sensiflow.files.table import Labels, label_key
+from sensiflow.models.alm.fund.asset_file import EXEMPT, RISK_COLUMNS, AssetLines
+
+Lines = np.recarray
+"""The asset files' columns, with `kind` for the class. `side` is 0 for an old line and 1 for a new one."""
+
+_SAME_NOMINAL = 1e-3
+"""A foreign nominal that was converted and rounded comes back within this share of itself."""
+
+
+def stacked(sides: Sequence[AssetLines]) -> Lines:
+    """The old lines and then the new, with room for each bond's spread."""
+    old, new = (_columns(lines) | {"side": [side] * len(lines.book)} for side, lines in enumerate(sides))
+    columns = {name: np.concatenate([old[name], new[name]]) for name in old}
+    return np.rec.fromarrays(columns.values(), [(name, each.dtype) for name, each in columns.items()])
+
+
+def _columns(lines: AssetLines) -> dict[str, Any]:
+    count = len(lines.book)
+    pockets = np.empty((count, 2), object)
+    for pocket, rows in lines.rows.items():
+        pockets[rows] = pocket
+    columns: dict[str, Any] = dict(zip(("currency", "kind"), pockets.T.astype(str), strict=True))
+    columns |= {name: [""] * count for name in ("id", *RISK_COLUMNS)} | {"quantity": np.zeros(count)}
+    with suppress(InputError):
+        columns["quantity"] = lines.table.quantities()
+    for name in ("id", *RISK_COLUMNS):
+        with suppress(InputError):  # a fault in a column that `alm` does not read
+            columns[name] = lines.table.standard(EXEMPT if name == "exempt" else Labels(name)).astype(str)
+    return columns | {
+        "book_value": lines.book,
+        "market_value": lines.market,
+        "nominal": lines.nominals,
+        "coupon": lines.coupons,
+        "maturity": lines.maturities,
+        "spread": np.zeros(count),
+    }
+
+
+def _holdings(lines: Lines, years: float) -> Ints:
+    """A number (lines,) that the lines of one holding share at both dates, which lie `years` apart.
+
+    Lines of the same size pair off first, which tells lots and unnamed lines apart. A maturity is whole years, so it
+    may have shortened by any whole number within one of `years`.
+    """
+    is_bond, ids = lines.kind == "bond", _told(lines, "id")
+    terms = [
+        name or terms for name, *terms in zip(ids, lines.coupon, _told(lines, "equity_type"), strict=True)
+    ]
+    names = _numbered(map(str, zip(lines.currency, lines.kind, _told(lines, "issuer"), terms, strict=True)))
+    shifts = sorted(range(math.ceil(years - 1), math.floor(years + 2)), key=lambda shift: abs(shift - years))
+    numbers, is_left = np.arange(len(lines)), np.ones(len(lines), bool)
+    for sizes, shift in product((np.where(is_bond, lines.nominal, lines.book_value), 0 * names), shifts):
+        keys = _numbered(zip(names, sizes, lines.maturity + shift * lines.side * is_bond, strict=True))
+        found = is_left & _totals(lines, keys, is_left).all(axis=0)
+        numbers[found], is_left = numbers.max() + 1 + keys[found], is_left & ~found
+    return numbers
+
+
+def _told(lines: Lines, name: str) -> list[str]:
+    """A column in a form to match by; empty unless both dates have it."""
+    is_in_both = len(set(lines.side[lines[name] != ""])) == 2
+    return [label_key(text) * is_in_both for text in lines[name].tolist()]
+
+
+def _numbered(keys: Iterable[Hashable]) -> Ints:
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+
+
+def _totals(lines: Lines, groups: Ints, values: Any) -> Any:
+    """(2, lines): the sum over each line's group at its own date, and at the other."""
+    own = 2 * groups + lines.side
+    return np.bincount(own, values, own.max() + 2)[[own, own ^ 1]]
+
+
+@np.errstate(all="ignore")  # a line without a match has totals of 0, which no result uses
+def carried(lines: Lines, years: float) -> tuple[Lines, dict[str, Bools]]:
+    """The lines with the other date's price, spread, rating, maturity and amortised cost, in their own currency.
+
+    A line that was bought or sold outright moves as the matched lines of its class and currency do, public debt apart
+    from other bonds. Also returns, by a warning's code, the lines for which something had to be assumed.
+    """
+    holdings, is_bond, other = _holdings(lines, years), lines.kind == "bond", lines.copy()
+    weights = lines.market_value * lines.maturity
+    counts, rows, books, markets, quantities, nominals, spreads = (
+        _totals(lines, holdings, values)
+        for values in (
+            np.ones(len(lines)),
+            np.arange(len(lines)),
+            lines.book_value,
+            lines.market_value,
+            lines.quantity,
+            lines.nominal,
+            lines.spread * lines.nominal,
+        )
+    )
+    # The other date's holding over this one's. A sale takes book value in proportion. A purchase adds its cost C, and
+    # at the geometric mean of the two prices it multiplies the holding by 1 + 2C / (sqrt(C^2 + 4 M0 M1) - C).
+    cost = books[1] - books[0]
+    bought = 1 + 2 * abs(cost) / (np.sqrt(cost**2 + 4 * markets.prod(axis=0)) - abs(cost))
+    is_purchase = (cost > 0) != (lines.side != (years < 0))
+    is_kept, is_counted = cost == 0, (quantities > 0).all(axis=0)
+    held = np.select(
+        [is_kept, is_counted, is_purchase],
+        [1, quantities[1] / quantities[0], bought ** np.sign(cost)],
+        books[1] / books[0],
+    )
+    shares = np.where(markets[0] > 0, lines.market_value / markets[0], 1 / counts[0])
+    gains, widening = shares * markets[1] / held - lines.market_value, np.diff(spreads / nominals, axis=0)[0]
+    is_known = (counts[1] > 0) & (is_bond | np.isfinite(np.log(held)))
+
+    moves = np.where(is_known, np.where(is_bond, widening * weights, gains), 0)
+    peers = _numbered(zip(lines.currency, lines.kind, lines.exempt, strict=True))
+    known = _totals(lines, peers, weights * is_known)[0]
+    usual = np.where(known > 0, _totals(lines, peers, moves)[0] / known, 0)
+    other.spread += is_bond * np.where(is_known, widening, usual)
+    other.market_value += np.where(is_known, gains, usual * lines.market_value) * ~is_bond
+
+    aged = is_bond & is_known
+    other.maturity[aged] = (_totals(lines, holdings, lines.maturity) / counts)[1, aged]
+    amortised = aged & np.isclose(nominals[0], nominals[1], rtol=_SAME_NOMINAL, atol=0)
+    other.book_value[amortised] *= (books[1] / books[0])[amortised]
+    paired = aged & (counts == 1).all(axis=0)
+    other.credit_quality[paired] = lines.credit_quality[rows[1, paired].astype(int)]
+    is_priced = lines.kind != "cash"
+    return other, {
+        "trades_inferred": is_priced & ~is_bond & is_known & ~is_kept & ~is_counted,
+        "lines_without_id": is_priced & ~is_known & (np.array(_told(lines, "id")) == ""),
+        "prices_unknown": is_priced & ~is_known & (known == 0),
+    }

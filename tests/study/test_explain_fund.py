@@ -1,0 +1,241 @@
+"""A fund's book in parts, on quarters that are built by hand from known causes."""
+
+import csv
+import datetime
+import math
+from itertools import combinations
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import sensiflow
+from sensiflow.core.spec import Location, located
+from sensiflow.core.spec_errors import validate
+from sensiflow.models.alm.change.split import PARTS, FundSplit
+from sensiflow.models.alm.model import AlmModel
+from tests.study.test_explain import explain, rows_of  # noqa: F401
+
+RATES = {"a": 0.5, "sigma": 0.005, "b": 0.05, "eta": 0.005, "rho": 0}
+DATES = datetime.date(2025, 9, 30), datetime.date(2025, 12, 31)
+
+
+def price(coupon, maturity, rate):
+    return coupon * (1 - (1 + rate) ** -maturity) / rate + (1 + rate) ** -maturity
+
+
+def quarter(
+    folder,
+    *,
+    rate=0.02,
+    equity=1.0,
+    offices=1.0,
+    spread=0.0,
+    rating="A",
+    shares=0.0,
+    switched=0.0,
+    paid=0.0,
+    aged=0,
+    dollar=None,
+    cash=30.0,
+    without=(),
+    model=None,
+):
+    """The fund after these events. Trades are at the closing prices, and the rows of an odd folder are reversed.
+
+    `shares` are bought or sold, a share `switched` of the corporate bond is sold and 50 of a new one bought.
+    """
+    lines, gains = [], 0.0
+
+    def add(id, kind, book, market, **more):
+        lines.append(
+            {"id": id, "class": kind, "book_value": book, "market_value": market, "issuer": id} | more
+        )
+
+    def bond(id, nominal, coupon, maturity, over, book=0.99, **more):
+        market = nominal * price(coupon, maturity, rate + over)
+        add(id, "bond", book * nominal, market, nominal=nominal, coupon=coupon, maturity=maturity, **more)
+
+    bond("state", 300, 0.02, 10 - aged, 0.001, book=0.99 + 0.001 * aged, exempt="yes")
+    bond("state", 100, 0.02, 3, 0.001, exempt="yes")
+    bond("bank", 100, 0.04, 7, 0.006 + spread, exempt="no", credit_quality=rating)
+    if switched < 1:
+        bond("firm", 200 * (1 - switched), 0.03, 5 - aged, 0.008 + spread, exempt="no", credit_quality="BBB")
+    if switched:
+        sale, cost = (
+            200 * switched * price(0.03, 5 - aged, rate + 0.008 + spread),
+            price(0.05, 12, rate + 0.02),
+        )
+        bond("utility", 50, 0.05, 12, 0.02, book=cost, exempt="no", credit_quality="BB")
+        cash, gains = cash + sale - 50 * cost, sale - 198 * switched
+    add(
+        "listed",
+        "equity",
+        80 + shares * (10 * equity if shares > 0 else 8),
+        (10 + shares) * 10 * equity,
+        quantity=10 + shares,
+    )
+    add("offices", "property", 50, 60 * offices)
+    economies = {"EUR": {"curve": rate, "nominal": RATES, "equity": {"vol": 0.2}, "property": {"vol": 0.1}}}
+    if dollar:
+        bond("treasury", 40 * dollar, 0.02, 4, 0, exempt="yes", currency="USD")
+        economies["USD"] = {"curve": rate, "nominal": RATES, "fx": {"spot": dollar, "vol": 0.1}}
+    cash -= 10 * equity * shares + paid
+    add("deposit", "cash", cash, cash, credit_quality="AA")
+    sheet = {"ppe": 20, "capitalisation_reserve": 30 + gains}
+    sheet["own_funds"] = sum(line["book_value"] for line in lines) - (700 - paid) - sum(sheet.values())
+
+    folder = Path(folder)
+    folder.mkdir(exist_ok=True)
+    with (folder / "assets.csv").open("w", newline="") as file:
+        header = [name for name in {name: 0 for line in lines for name in line} if name not in without]
+        writer = csv.DictWriter(file, header, extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows(lines[:: -1 if folder.name == "new" else 1])
+    (folder / "points.csv").write_text(
+        f"age,seniority,reserve,guaranteed_rate,charges\n50,1,{700 - paid},0.01,0.005\n"
+    )
+    (folder / "lives.csv").write_text("age,survivors\n" + "".join(f"{x},{121 - x}\n" for x in range(122)))
+    fund = {"model_points": "points.csv", "assets": "assets.csv", "mortality": "lives.csv"}
+    config = {"type": "alm", "scenarios": 4, "horizon": 2, "generator": "mt-av", "control_variates": False}
+    config |= {
+        "market": {"economies": economies, "base_currency": "EUR"},
+        "fund": fund | {"balance_sheet": sheet, "lapses": {"structural": 0.05}},
+    }
+    config = {key: value for key, value in (config | (model or {})).items() if value is not None}
+    outputs = ["assets_amount", "vif" if config["type"] == "alm" else "solvency_ratio"]
+    study = {"date": DATES[folder.name == "new"], "model": config, "outputs": outputs}
+    (folder / "study.yaml").write_text(yaml.safe_dump(study))
+    return folder / "study.yaml"
+
+
+def bonds(rate, spread=0.0):
+    terms = (
+        (300, 0.02, 10, 0.001),
+        (100, 0.02, 3, 0.001),
+        (100, 0.04, 7, 0.006 + spread),
+        (200, 0.03, 5, 0.008 + spread),
+    )
+    return sum(nominal * price(coupon, maturity, rate + over) for nominal, coupon, maturity, over in terms)
+
+
+@pytest.mark.parametrize("without", [(), ("id", "issuer", "quantity")])
+@pytest.mark.parametrize(
+    ("event", "item", "value"),
+    [
+        ({"rate": 0.03}, "curve", bonds(0.03) - bonds(0.02)),
+        ({"equity": 0.8}, "equity_prices", -20),
+        ({"offices": 1.1}, "property_prices", 6),
+        ({"spread": 0.004}, "spreads", bonds(0.02, 0.004) - bonds(0.02)),
+        ({"shares": -3, "switched": 1}, "trades", 0),
+        ({"shares": 2, "switched": 0.5}, "trades", 0),
+        ({"paid": 25}, "run_off", -25),
+        ({"aged": 1}, "run_off", None),
+    ],
+)
+def test_a_single_cause_is_the_only_item(explain, event, item, value, without):  # noqa: F811
+    done = explain(quarter("old", without=without), quarter("new", without=without, **event))
+    assert {row["item"] for row in done.rows} == {item}
+    assert done.shares[item] == pytest.approx(
+        done.metrics["assets_amount.change"] if value is None else value, abs=1e-9
+    )
+    guessed = {"trades_inferred", "lines_without_id"} if without and item == "trades" else set()
+    assert done.warned.keys() & {"trades_inferred", "lines_without_id", "prices_unknown"} == guessed
+
+
+def test_a_whole_quarter_has_its_closed_form_and_reverses(explain):  # noqa: F811
+    old, new = quarter("old"), quarter("new", equity=0.8, spread=0.004, shares=-5, paid=60)
+    done = explain(old, new)
+    # On average 7.5 shares lose 2 each. The five were sold at 8, and not at the mean of 9.
+    spreads = bonds(0.02, 0.004) - bonds(0.02)
+    assert done.shares == pytest.approx(
+        {"equity_prices": -15, "spreads": spreads, "trades": 0, "run_off": -65}, abs=1e-9
+    )
+    assert done.metrics["vif.new"] == sensiflow.run(new).metric("vif").value
+    figures = {
+        row["setting"]: float(row["new"])
+        for row in rows_of(done.folder / "differences.csv")
+        if "fund" not in row["setting"]
+    }
+    assert (figures["equity_prices.index"], figures["trades.net_purchases"]) == (80, -45)
+    back = explain(new, old, "--order", "property_prices,trades", "--group", "prices=equity_prices,spreads")
+    assert set(back.shares) == {"prices", "trades", "run_off"}
+    assert math.fsum(back.shares.values()) == pytest.approx(80 - spreads)
+
+
+def test_a_downgrade_moves_the_solvency_ratio_by_spreads(explain):  # noqa: F811
+    solvency = {"type": "solvency", "control_variates": None, "horizon": 1}
+    done = explain(quarter("old", model=solvency), quarter("new", model=solvency, rating="BB", paid=10))
+    alone = sensiflow.run(quarter("new", model=solvency, rating="BB")).metric("solvency_ratio").value
+    (steps,) = (
+        row
+        for row in rows_of(done.folder / "orders.csv")
+        if (row["output"], row["item"]) == ("solvency_ratio", "spreads")
+    )
+    assert set(done.shares) == {"spreads", "run_off"}
+    assert pytest.approx(alone - done.metrics["solvency_ratio.old"]) in (
+        float(steps["least"]),
+        float(steps["greatest"]),
+    )
+
+
+def test_an_exchange_rate_is_no_trade_if_it_is_given(explain):  # noqa: F811
+    old, new, spot = (
+        quarter("old", dollar=1.0),
+        quarter("new", dollar=0.9),
+        "model.market.economies.USD.fx.spot",
+    )
+    shares = explain(old, new).shares
+    assert shares.pop(spot) == pytest.approx(-4) and not any(shares.values())
+    assert explain(old, new, "--set", f"{spot}=1").warned["exchange_rate_assumed"]["lines"] == 2
+
+
+def test_a_class_that_is_wholly_replaced_is_warned_of(explain):  # noqa: F811
+    old, new = quarter("old"), quarter("new", offices=1.1)
+    Path("new/assets.csv").write_text(Path("new/assets.csv").read_text().replace("offices", "shops"))
+    done = explain(old, new)
+    assert done.warned["prices_unknown"]["lines"] == 2 and set(done.shares) == {"trades"}
+
+
+def opened(path):
+    study = yaml.safe_load(path.read_text())
+    with located(place := Location(path.parent, study["date"])):
+        return validate(AlmModel, study["model"]), place
+
+
+@settings(max_examples=8)
+@given(
+    st.fixed_dictionaries(
+        {
+            "rate": st.floats(0.005, 0.04),
+            "equity": st.floats(0.5, 1.5),
+            "offices": st.floats(0.8, 1.2),
+            "spread": st.floats(-0.003, 0.02),
+            "shares": st.integers(-9, 3),
+            "switched": st.sampled_from([0.75, 1]),
+            "paid": st.integers(-50, 45),
+            "aged": st.integers(0, 1),
+            "without": st.sampled_from([(), ("id",), ("id", "issuer", "quantity")]),
+        }
+    )
+)
+def test_every_mixture_balances_and_the_ends_are_the_two_funds(tmp_path_factory, events):
+    folder = tmp_path_factory.mktemp("quarter")
+    models, places = zip(
+        opened(quarter(folder / "old", cash=20)), opened(quarter(folder / "new", **events)), strict=True
+    )
+    split = FundSplit(models, places, False)
+    for new in (set(parts) for size in (0, 1, 4, 5) for parts in combinations(PARTS, size)):
+        side = "run_off" in new
+        # Unless a path of the assets is new too, the lines are built afresh, even those of the new fund.
+        opening = split.mixed(models[side], new if side else {*new, "fund.assets"}).opening()
+        fund, lines = opening.fund, opening.lines
+        owed = fund.cohorts.reserves.sum() + fund.ppe.sum() + fund.capitalisation_reserve + fund.own_funds
+        assert sum(each.book for each in fund.holdings.values()) == pytest.approx(owed, rel=1e-12)
+        assert lines.market.min() >= 0 and lines.book.min() >= 0
+        if len(new) in (0, 5):
+            own = models[side].opening()
+            assert sorted(lines.market) == pytest.approx(sorted(own.lines.market), rel=1e-10)
+            assert fund.own_funds == pytest.approx(own.fund.own_funds, rel=1e-10)
