@@ -446,11 +446,11 @@ def test_the_shipped_example(explain, cli):
         "--set",
         "checks=[]",
         "--order",
-        "rules,curve,equity,lapses",
+        "rules,run_off,curve,spreads,prices,trades",
         "--budget",
-        7,
+        9,
     )
-    assert set(done.shares) == {"curve", "equity", "lapses", "rules"} and all(done.shares.values())
+    assert len(done.shares) == 6 and all(done.shares.values()) and "order_incomplete" not in done.warned
     assert math.fsum(done.shares.values()) == pytest.approx(done.metrics["solvency_ratio.change"])
 
 

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 import sensiflow
 from sensiflow.core.spec import Location, located
 from sensiflow.core.spec_errors import validate
-from sensiflow.models.alm.change.split import PARTS, FundSplit
+from sensiflow.models.alm.change.mixing import PARTS
+from sensiflow.models.alm.change.split import FundSplit
 from sensiflow.models.alm.model import AlmModel
 from tests.study.test_explain import explain, rows_of  # noqa: F401
 

@@ -13,7 +13,8 @@ from sensiflow.core.progress import tracked
 from sensiflow.core.spec import IdleKeys
 from sensiflow.models.abilities import PlacesInputs, Reviewed
 from sensiflow.models.alm import report, sources
-from sensiflow.models.alm.change.split import PARTS, FundSplit
+from sensiflow.models.alm.change.mixing import PARTS
+from sensiflow.models.alm.change.split import FundSplit
 from sensiflow.models.alm.fund.spec import FundSpec
 from sensiflow.models.alm.fund.state import Fund, Opening
 from sensiflow.models.alm.horizon import horizon_warnings

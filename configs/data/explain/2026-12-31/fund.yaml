@@ -1,8 +1,6 @@
-# An ILLUSTRATIVE savings fund at 2026-12-31. Both dates have the book of 2026-12-31.
+# An ILLUSTRATIVE savings fund at 2026-12-31.
 model_points: ../../savings_model_points.csv
-assets:
-  file: ../assets.csv
-  quote_curves: {EUR: {file: ../2026-12-31/curve.csv, ufr: 3.3%}} # the curve on which its bond prices hold
+assets: assets.csv
 mortality: {file: ../../mortality_france_2000-2002.csv, scale: 80%}
 balance_sheet: {ppe: 200000000, capitalisation_reserve: 75000000, own_funds: 300000000}
 lapses: {structural: {0: 3%, 4: 4%, 8: 8%, 9: 5.5%}}

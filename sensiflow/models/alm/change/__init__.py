@@ -1,1 +1,5 @@
-"""A fund between two dates, for `explain`: `matching` follows each asset line, and `split` builds the mixtures."""
+"""A fund between two dates, for `explain`.
+
+`matching` follows each asset line from one date to the other, `mixing` gives the lines of any mixture, and `split`
+is what the study asks.
+"""

@@ -88,7 +88,7 @@ def _totals(lines: Lines, groups: Ints, values: Any) -> Any:
 
 @np.errstate(all="ignore")  # a line without a match has totals of 0, which no result uses
 def carried(lines: Lines, years: float) -> tuple[Lines, dict[str, Bools]]:
-    """The lines with the other date's price, spread, rating, maturity and amortised cost, in their own currency.
+    """The lines with the other date's price, spread, rating, maturity and book value, in their own currency.
 
     A line that was bought or sold outright moves as the matched lines of its class and currency do, public debt apart
     from other bonds. Also returns, by a warning's code, the lines for which something had to be assumed.
@@ -131,8 +131,10 @@ def carried(lines: Lines, years: float) -> tuple[Lines, dict[str, Bools]]:
 
     aged = is_bond & is_known
     other.maturity[aged] = (_totals(lines, holdings, lines.maturity) / counts)[1, aged]
-    amortised = aged & np.isclose(nominals[0], nominals[1], rtol=_SAME_NOMINAL, atol=0)
-    other.book_value[amortised] *= (books[1] / books[0])[amortised]
+    # Amortisation, or a book value that follows the price of an unchanged holding, as in an impairment.
+    is_alike = np.isclose(nominals[0], nominals[1], rtol=_SAME_NOMINAL, atol=0)
+    rebooked = is_known & (books[0] > 0) & np.where(is_bond, is_alike, (held == 1) & (cost * gains > 0))
+    other.book_value[rebooked] *= (books[1] / books[0])[rebooked]
     paired = aged & (counts == 1).all(axis=0)
     other.credit_quality[paired] = lines.credit_quality[rows[1, paired].astype(int)]
     is_priced = lines.kind != "cash"
