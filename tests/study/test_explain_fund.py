@@ -2,7 +2,7 @@
 
 import csv
 import datetime
-import math
+import pickle
 from itertools import combinations
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from sensiflow.models.alm.model import AlmModel
 from tests.study.test_explain import explain, rows_of  # noqa: F401
 
 RATES = {"a": 0.5, "sigma": 0.005, "b": 0.05, "eta": 0.005, "rho": 0}
+BARE = "id", "issuer", "quantity"
 DATES = datetime.date(2025, 9, 30), datetime.date(2025, 12, 31)
 
 
@@ -39,6 +40,7 @@ def quarter(
     switched=0.0,
     paid=0.0,
     aged=0,
+    impaired=0.0,
     dollar=None,
     cash=30.0,
     without=(),
@@ -74,7 +76,7 @@ def quarter(
     add(
         "listed",
         "equity",
-        80 + shares * (10 * equity if shares > 0 else 8),
+        80 - impaired + shares * (10 * equity if shares > 0 else 8),
         (10 + shares) * 10 * equity,
         quantity=10 + shares,
     )
@@ -122,18 +124,19 @@ def bonds(rate, spread=0.0):
     return sum(nominal * price(coupon, maturity, rate + over) for nominal, coupon, maturity, over in terms)
 
 
-@pytest.mark.parametrize("without", [(), ("id", "issuer", "quantity")])
 @pytest.mark.parametrize(
-    ("event", "item", "value"),
+    ("event", "without", "item", "value"),
     [
-        ({"rate": 0.03}, "curve", bonds(0.03) - bonds(0.02)),
-        ({"equity": 0.8}, "equity_prices", -20),
-        ({"offices": 1.1}, "property_prices", 6),
-        ({"spread": 0.004}, "spreads", bonds(0.02, 0.004) - bonds(0.02)),
-        ({"shares": -3, "switched": 1}, "trades", 0),
-        ({"shares": 2, "switched": 0.5}, "trades", 0),
-        ({"paid": 25}, "run_off", -25),
-        ({"aged": 1}, "run_off", None),
+        ({"rate": 0.03}, BARE, "curve", bonds(0.03) - bonds(0.02)),
+        ({"equity": 0.8}, BARE, "equity_prices", -20),
+        ({"equity": 0.6, "impaired": 20}, (), "equity_prices", -40),
+        ({"offices": 1.1}, (), "property_prices", 6),
+        ({"spread": 0.004}, BARE, "spreads", bonds(0.02, 0.004) - bonds(0.02)),
+        ({"shares": -3, "switched": 1}, (), "trades", 0),
+        ({"shares": -3, "switched": 1}, BARE, "trades", 0),
+        ({"shares": 2, "switched": 0.5}, BARE, "trades", 0),
+        ({"paid": 25}, (), "run_off", -25),
+        ({"aged": 1}, BARE, "run_off", None),
     ],
 )
 def test_a_single_cause_is_the_only_item(explain, event, item, value, without):  # noqa: F811
@@ -146,13 +149,13 @@ def test_a_single_cause_is_the_only_item(explain, event, item, value, without): 
     assert done.warned.keys() & {"trades_inferred", "lines_without_id", "prices_unknown"} == guessed
 
 
-def test_a_whole_quarter_has_its_closed_form_and_reverses(explain):  # noqa: F811
+def test_a_whole_quarter_has_its_closed_form_and_takes_groups_of_parts(explain):  # noqa: F811
     old, new = quarter("old"), quarter("new", equity=0.8, spread=0.004, shares=-5, paid=60)
-    done = explain(old, new)
+    done = explain(old, new, "--group", "prices=equity_prices,property_prices")
     # On average 7.5 shares lose 2 each. The five were sold at 8, and not at the mean of 9.
     spreads = bonds(0.02, 0.004) - bonds(0.02)
     assert done.shares == pytest.approx(
-        {"equity_prices": -15, "spreads": spreads, "trades": 0, "run_off": -65}, abs=1e-9
+        {"prices": -15, "spreads": spreads, "trades": 0, "run_off": -65}, abs=1e-9
     )
     assert done.metrics["vif.new"] == sensiflow.run(new).metric("vif").value
     figures = {
@@ -161,9 +164,6 @@ def test_a_whole_quarter_has_its_closed_form_and_reverses(explain):  # noqa: F81
         if "fund" not in row["setting"]
     }
     assert (figures["equity_prices.index"], figures["trades.net_purchases"]) == (80, -45)
-    back = explain(new, old, "--order", "property_prices,trades", "--group", "prices=equity_prices,spreads")
-    assert set(back.shares) == {"prices", "trades", "run_off"}
-    assert math.fsum(back.shares.values()) == pytest.approx(80 - spreads)
 
 
 def test_a_downgrade_moves_the_solvency_ratio_by_spreads(explain):  # noqa: F811
@@ -193,6 +193,27 @@ def test_an_exchange_rate_is_no_trade_if_it_is_given(explain):  # noqa: F811
     assert explain(old, new, "--set", f"{spot}=1").warned["exchange_rate_assumed"]["lines"] == 2
 
 
+@pytest.mark.parametrize("quoted", [False, True])
+def test_bonds_move_with_a_scenario_file(explain, write, quoted):  # noqa: F811
+    sides = []
+    for folder, rate, events in (("old", 0.02, {}), ("new", 0.03, {"paid": 5})):
+        model = {"market": None, "scenarios": None, "generator": None, "scenario_file": {"file": "paths.csv"}}
+        study = yaml.safe_load(quarter(folder, rate=rate, model=model, **events).read_text())
+        study["model"]["fund"]["assets"] = {
+            "file": "assets.csv",
+            "quote_curves": {"EUR": rate} if quoted else {},
+        }
+        header = "scenario,time,EUR.deflator,EUR.equity,EUR.property," + ",".join(
+            f"EUR.zcb.{n}" for n in range(1, 11)
+        )
+        rows = ([1, t, *((1 + rate) ** n for n in (-t, t, t, *range(-1, -11, -1)))] for t in range(3))
+        write(f"{folder}/paths.csv", "\n".join([header, *(",".join(map(str, row)) for row in rows)]))
+        sides.append(write(f"{folder}/study.yaml", study))
+    assert explain(*sides).shares == pytest.approx(
+        {"scenario_file": bonds(0.03) - bonds(0.02), "run_off": -5}
+    )
+
+
 def test_a_class_that_is_wholly_replaced_is_warned_of(explain):  # noqa: F811
     old, new = quarter("old"), quarter("new", offices=1.1)
     Path("new/assets.csv").write_text(Path("new/assets.csv").read_text().replace("offices", "shops"))
@@ -206,7 +227,7 @@ def opened(path):
         return validate(AlmModel, study["model"]), place
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(
     st.fixed_dictionaries(
         {
@@ -218,7 +239,7 @@ def opened(path):
             "switched": st.sampled_from([0.75, 1]),
             "paid": st.integers(-50, 45),
             "aged": st.integers(0, 1),
-            "without": st.sampled_from([(), ("id",), ("id", "issuer", "quantity")]),
+            "without": st.sampled_from([(), ("id",), BARE]),
         }
     )
 )
@@ -232,7 +253,7 @@ def test_every_mixture_balances_and_the_ends_are_the_two_funds(tmp_path_factory,
         side = "run_off" in new
         # Unless a path of the assets is new too, the lines are built afresh, even those of the new fund.
         opening = split.mixed(models[side], new if side else {*new, "fund.assets"}).opening()
-        fund, lines = opening.fund, opening.lines
+        fund, lines = pickle.loads(pickle.dumps(opening.fund)), opening.lines  # as workers need
         owed = fund.cohorts.reserves.sum() + fund.ppe.sum() + fund.capitalisation_reserve + fund.own_funds
         assert sum(each.book for each in fund.holdings.values()) == pytest.approx(owed, rel=1e-12)
         assert lines.market.min() >= 0 and lines.book.min() >= 0

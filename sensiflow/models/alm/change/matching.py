@@ -53,14 +53,16 @@ def _holdings(lines: Lines, years: float) -> Ints:
     """A number (lines,) that the lines of one holding share at both dates, which lie `years` apart.
 
     Lines of the same size pair off first, which tells lots and unnamed lines apart. A maturity is whole years, so it
-    may have shortened by any whole number within one of `years`.
+    may have shortened by any whole number within one of `years`. That of a line that stands for a band does not.
     """
     is_bond, ids = lines.kind == "bond", _told(lines, "id")
     terms = [
         name or terms for name, *terms in zip(ids, lines.coupon, _told(lines, "equity_type"), strict=True)
     ]
     names = _numbered(map(str, zip(lines.currency, lines.kind, _told(lines, "issuer"), terms, strict=True)))
-    shifts = sorted(range(math.ceil(years - 1), math.floor(years + 2)), key=lambda shift: abs(shift - years))
+    shifts = sorted(
+        [*range(math.ceil(years - 1), math.floor(years + 2)), 0], key=lambda shift: abs(shift - years)
+    )
     numbers, is_left = np.arange(len(lines)), np.ones(len(lines), bool)
     for sizes, shift in product((np.where(is_bond, lines.nominal, lines.book_value), 0 * names), shifts):
         keys = _numbered(zip(names, sizes, lines.maturity + shift * lines.side * is_bond, strict=True))

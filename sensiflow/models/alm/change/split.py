@@ -11,7 +11,6 @@ from sensiflow.core.errors import listing
 from sensiflow.core.notices import Notice
 from sensiflow.core.spec import Location, located
 from sensiflow.core.trees import is_within
-from sensiflow.files.table import TableSource, table_in_memory
 from sensiflow.models.alm import sources
 from sensiflow.models.alm.change.matching import Lines, stacked
 from sensiflow.models.alm.change.mixing import COLUMNS, PARTS, Assets, converted
@@ -109,10 +108,9 @@ class FundSplit(Split):
             fund = fund.model_copy(update={"balance_sheet": sheet})
         if any((part in new) != side for part in self.figures) or not _same(ends, quotes):
             lines = self.assets.held(new, quotes)
-            source = TableSource.model_construct(file=Path("the mixed assets"), columns={"class": "kind"})
-            table = table_in_memory({name: lines[name] for name in COLUMNS}, str(source.file), source, [])
+            table = {name.replace("kind", "class"): lines[name] for name in COLUMNS}
             assets = HeldAssets.model_construct(
-                file=source.file, quote_curves=fund.assets.quote_curves, table=table
+                file=Path("the mixed assets"), quote_curves=fund.assets.quote_curves, table=table
             )
             fund = fund.model_copy(update={"assets": assets})
         return model.model_copy(update={"fund": fund})

@@ -8,7 +8,15 @@ import numpy as np
 
 from sensiflow.core.arrays import Bools, Floats, Ints
 from sensiflow.core.errors import InputError
-from sensiflow.files.table import DataTable, Labels, Numbers, means_empty, note_use, read_table
+from sensiflow.files.table import (
+    DataTable,
+    Labels,
+    Numbers,
+    means_empty,
+    note_use,
+    read_table,
+    table_in_memory,
+)
 from sensiflow.models.alm.fund import cells
 from sensiflow.models.alm.fund.assumptions import LONGEST_BOND
 from sensiflow.models.alm.fund.holdings import CLASSES, Pocket
@@ -98,7 +106,7 @@ class AssetLines:
 def open_assets(spec: AssetsSpec, optional: Sequence[str]) -> AssetTables:
     """The files, in which a header that resembles an absent one of `optional` is refused."""
     if isinstance(spec, HeldAssets):
-        return AssetTables([spec.table])
+        return AssetTables([table_in_memory(spec.table, str(spec.file), spec, [])])
     tables, values = [], ("book_value", "market_value")
     for source in spec.sources():
         table = read_table(source, values if source.asset_class else ("class", *values), optional)

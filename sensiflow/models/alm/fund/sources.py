@@ -83,3 +83,4 @@ class HeldAssets(AssetsSpec):
     """Holdings that are in no file, as in a mixture of two dates."""
 
     table: Any
+    """An array for each column."""
