@@ -84,3 +84,4 @@ class HeldAssets(AssetsSpec):
 
     table: Any
     """An array for each column."""
+    totals: Literal["keep"] = "keep"

@@ -37,7 +37,9 @@ class FundSpec(Rules):
     mortality: MortalitySpec
     """The mortality table, or one for each sex."""
     assets: AssetsSpec
-    """A table with class, book_value, market_value, for bonds nominal, coupon, maturity, and optionally currency."""
+    """A table with class, book_value, market_value, for bonds nominal, coupon, maturity, and optionally currency.
+
+    With `id`, and `quantity` for equity and property, `explain` tells a trade from a move in price."""
     balance_sheet: BalanceSheet = BalanceSheet()
     """The PPE, the capitalisation reserve, the PRE and own funds."""
     shocks: Shocks = Shocks()
