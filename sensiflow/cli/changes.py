@@ -26,13 +26,15 @@ def compare(
     quiet: Quiet = False,
 ) -> None:
     """Show what changed between two runs, and fail if a figure moved."""
+    from sensiflow.config.labels import stored_labels
     from sensiflow.report.terminal import show_comparison, show_warnings
     from sensiflow.results import compare as comparing
+    from sensiflow.results.labels import labelled
     from sensiflow.results.stored import open_run
 
-    comparison = comparing.compare(
-        open_run(baseline), open_run(other), comparing.Tolerance(rtol, atol, intervals, only or ())
-    )
+    old, new = open_run(baseline), open_run(other)
+    with labelled(stored_labels(new.config, [], [row.name for row in new.results.metrics])):
+        comparison = comparing.compare(old, new, comparing.Tolerance(rtol, atol, intervals, only or ()))
     if not (quiet and comparison.passed):
         show_comparison(comparison)
     show_warnings([*comparison.warnings, *(f"new in this run: {text}" for text in comparison.new_warnings)])

@@ -1,11 +1,14 @@
 """The `label` and `unit` of inputs and outputs, and the `labels` section."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping
+from types import SimpleNamespace
 from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
+from sensiflow.config.overrides import value_at
 from sensiflow.core.errors import InputError, under
 from sensiflow.core.spec import Spec, Text
 from sensiflow.core.spec_errors import validate
@@ -13,7 +16,9 @@ from sensiflow.inputs.marginal import Marginal
 from sensiflow.models.base import Model
 from sensiflow.models.labels import AMOUNT, currency_of, figure_labels
 from sensiflow.results.labels import Label
-from sensiflow.results.numbers import Unit
+from sensiflow.results.numbers import YEAR, Unit
+
+_OF_A_YEAR = re.compile(r"(?i)(?<!per.)(?<![a-z])(year|vintage|cohort)(?![a-z])")
 
 
 class LabelSpec(Spec):
@@ -60,6 +65,12 @@ def with_plain_outputs(data: dict[str, Any]) -> dict[str, Any]:
     return data | {"outputs": names} | ({"labels": labels} if labels else {})
 
 
+def _is_year(called: str, marginal: Marginal | None) -> bool:
+    """For a number without a unit: whether it is called a year, or is a choice among years."""
+    options = getattr(marginal, "options", None) or [""]
+    return bool(_OF_A_YEAR.search(called)) or all(YEAR.fullmatch(str(option)) for option in options)
+
+
 def resolve_labels(
     model: Model,
     inputs: Mapping[str, Marginal],
@@ -84,11 +95,26 @@ def resolve_labels(
     defaults = {name: unit for name, (_, unit) in own.items()}
     defaults |= dict.fromkeys(amounts, currency_of(model) if money is None else money)
     units, uses = defaults | units, Counter(texts.values())
-    parsed = {text: Unit.of(text) for text in {*units.values(), ""}}
+    parsed: dict[str | None, Unit] = {text: Unit.of(text) for text in {*units.values(), ""}}
+    parsed[None] = Unit(calendar=True)
     return {
         name: Label(
             f"{text} ({name})" if uses[text] > 1 and text != name else text,
-            parsed[units.get(name, "")],
+            parsed[units.get(name, None if _is_year(f"{name} {text}", inputs.get(name)) else "")],
         )
         for name, text in texts.items()
     }
+
+
+def stored_labels(config: dict[str, Any], outputs: list[str], metrics: list[str]) -> dict[str, Label]:
+    """Those of a stored run, from its config alone, since its data files may be gone."""
+    currencies = (value_at(config, f"model.{key}.base_currency") for key in ("market", "scenario_file"))
+    economies = value_at(config, "model.market.economies") or ()
+    market = SimpleNamespace(base=next(filter(None, [*currencies, *economies]), None))
+    model: Any = SimpleNamespace(type=value_at(config, "model.type"), figures=metrics.copy, market=market)
+    inputs: Any = {
+        name: SimpleNamespace(**dict.fromkeys(("label", "unit", "sets")) | keys)
+        for name, keys in config.get("inputs", {}).items()
+    }
+    section = {name: LabelSpec.model_validate(each) for name, each in config.get("labels", {}).items()}
+    return resolve_labels(model, inputs, [*inputs, *config.get("groups", ())], outputs, section)

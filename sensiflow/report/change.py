@@ -70,9 +70,11 @@ def _conclusion(found: Explanation, total: Total) -> str:
     change = total.change.value
     if change:
         size = amount(abs(change), found, total).replace("+", "")
-        text = f"{named(total.output)} {'rose' if change > 0 else 'fell'} by {size}, from {old} to {new}."
+        text = (
+            f"{named(total.output).text} {'rose' if change > 0 else 'fell'} by {size}, from {old} to {new}."
+        )
     else:
-        text = f"{named(total.output)} stayed at {old}."
+        text = f"{named(total.output).text} stayed at {old}."
     moved = sorted(
         (row for row in found.shares_of(total.output) if row.value), key=lambda row: -abs(row.value)
     )
@@ -98,7 +100,7 @@ def _guide(found: Explanation, total: Total) -> Iterator[str]:
     unit, rows = named(total.output).unit, found.shares_of(total.output)
     noise = MAX_ROUNDING * max(abs(total.old.value), abs(total.new.value))
     if turning := [row for row in rows if (row.least or 0) < -noise and (row.greatest or 0) > noise]:
-        items = listing(named(row.item).text for row in turning)
+        items = listing(named(row.item) for row in turning)
         yield f"These raise {named(total.output)} in some orders and lower it in others: {items}."
     if any(row.low != row.high for row in (total.old, total.new)):
         old, new = (unit.show(row.value, row.low, row.high) for row in (total.old, total.new))

@@ -53,7 +53,7 @@ def _summary(figure: Label, variants: ByVariant) -> Table:
         )
         return [
             *(write(series.statistic(each)) for each in _LEVELS),
-            "" if math.isnan(sd) else write(sd),
+            "" if math.isnan(sd) else write(sd).replace("%", " points"),
             relative,
         ]
 
@@ -68,7 +68,7 @@ def _summary(figure: Label, variants: ByVariant) -> Table:
     )
     rows = [(variant, *row(series)) for variant, series in variants.items()]
     return Table.of_rows(
-        figure.titled(f"{figure} over the seeds").heading, header, rows
+        figure.titled(f"{figure.text} over the seeds").heading, header, rows
     ).without_blank_columns()
 
 
@@ -81,12 +81,12 @@ def _spread(series: SeedSeries) -> float:
 def _by_seed(figure: Label, variants: ByVariant) -> list[Chart]:
     axis = figure if len(figure.text) < 30 else figure.titled("value")
     boxes = Boxes(
-        f"{figure} by variant", [Trace(name, series.values) for name, series in variants.items()], axis
+        f"{figure.text} by variant", [Trace(name, series.values) for name, series in variants.items()], axis
     )
     points = [
         Trace(variant, series.values, x=series.seeds, style="points") for variant, series in variants.items()
     ]
-    return [boxes, Lines(f"{figure} seed by seed", [], points, "seed", axis)]
+    return [boxes, Lines(f"{figure.text} seed by seed", [], points, "seed", axis)]
 
 
 def _along_sweep(figure: Label, variants: ByVariant, sweep: Sweep) -> list[Chart]:
@@ -102,7 +102,7 @@ def _along_sweep(figure: Label, variants: ByVariant, sweep: Sweep) -> list[Chart
     values = [value for _, value in sweep.places.values()]
     wide = min(values) > 0 and max(values) >= 20 * min(values)
     log_y = wide and all(value > 0 for series in spreads for value in series.values)
-    key, sd_axis = named(sweep.key), figure.titled("standard deviation")
+    key, sd_axis = named(sweep.key), Label("standard deviation", figure.unit.difference)
     return [
         Lines("Mean and range over the seeds", [], ranges, key, figure.titled("value"), log_x=wide),
         Lines("Spread between seeds", [], spreads, key, sd_axis, log_x=wide, log_y=log_y),
@@ -120,9 +120,8 @@ def _conclusion(figure: Label, variants: ByVariant, is_as_written: bool) -> list
         return figure.unit.show(value, value - sd, value + sd, apart=3 * sd, margin=False)
 
     steadiest, widest = min(spreads, key=spreads.__getitem__), max(spreads, key=spreads.__getitem__)
-    unit = replace(figure.unit, words="") if figure.unit.percent else figure.unit
     # So few seeds support two digits.
-    sds = {variant: unit.show(float(f"{sd:.2g}")) for variant, sd in spreads.items()}
+    sds = {variant: figure.unit.difference.show(float(f"{sd:.2g}")) for variant, sd in spreads.items()}
     if len(spreads) == 1:
         seeds = f"{len(variants[widest].seeds)} seeds" + f" of the variant {widest}" * (not is_as_written)
         return [
@@ -204,7 +203,7 @@ def describe_replicates(
             "The whole study was run again for each seed, so the spread between seeds is simulation noise."
         )
         guide += " A gap between variants is the effect of their settings." * (len(variants) > 1)
-        title = f"{figure} by variant and seed" if len(variants) > 1 else f"{figure} between seeds"
+        title = f"{figure.text} by variant and seed" if len(variants) > 1 else f"{figure.text} between seeds"
         findings.sections.append(
             Section(
                 title,

@@ -71,7 +71,9 @@ def _tornado(base: StressedFigure, rows: Sequence[StressedFigure]) -> Bars:
             values, low, high = zip(*shown, strict=True)
             series.append(Trace(name, values, low, high))
     axis = Label("change from the base case", label.unit.difference)
-    return Bars(f"{label}, from a base case of {_level(base)}", [row.stress for row in rows], series, axis)
+    return Bars(
+        f"{label.text}, from a base case of {_level(base)}", [row.stress for row in rows], series, axis
+    )
 
 
 def _worse(output: str, spec: StudySpec) -> str | None:

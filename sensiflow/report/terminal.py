@@ -27,7 +27,7 @@ from sensiflow.report.stresses import leading_output, stress_table
 from sensiflow.results.change import Explanation
 from sensiflow.results.compare import MAX_NOISE_RATIO, Comparison
 from sensiflow.results.findings import Findings, StressedFigure, Table
-from sensiflow.results.numbers import cell, is_numeric, plain
+from sensiflow.results.numbers import cell, is_numeric
 from sensiflow.results.outcome import Results, findings_of
 
 _MAX_ROWS, _MAX_VERBOSE_ROWS, _MAX_OUTPUTS = 20, 200, 6
@@ -276,8 +276,9 @@ def show_comparison(comparison: Comparison) -> None:
     total, failures = len(comparison.figures), sum(each.fails for each in moved)
     figures = []
     for each in sorted(moved, key=lambda each: (not each.fails, each.verdict != "within noise")):
-        before, after = ("" if x is None else plain(x, 7) for x in (each.before, each.after))
-        figures.append((each.figure, before, after, each.allowed, each.noise or None, each.verdict))
+        before, after = (each.shown(x, 7, is_move=False) for x in (each.before, each.after))
+        allowed, noise = (each.shown(x, 4) for x in (each.allowed, each.noise or None))
+        figures.append((each.figure, before, after, allowed, noise, each.verdict))
     if figures:
         header = ("figure", "baseline", "run", "allowed change", "of it for noise", "verdict")
         show_table(Table.of_rows("Figures", header, figures), max(failures, 12))

@@ -41,13 +41,14 @@ def _shown(spread: Spread, row: Metric, in_table: bool = False) -> str:
     width = (
         figures["sd"].value if "sd" in figures else (figures["greatest"].value - figures["least"].value) / 8
     )
-    unit = named(spread.output).unit
+    unit, is_sd = named(spread.output).unit, row is figures.get("sd")
     if abs(row.value) < 1e-9 * width:  # zero, but for the last digits of the arithmetic
         row = replace(row, value=0.0) if abs(row.high or 0) > 1e-9 * width else Metric(row.name, 0.0)
     if row.low is not None and row.high is not None and -width < 1e3 * row.low <= 0 <= 1e3 * row.high < width:
         row = Metric(row.name, 0.0)  # zero, as far as anyone can tell or cares
-    if in_table or (unit.percent and row.name not in ("q95", "q75", "greatest", "sd")):
+    if in_table or (unit.percent and row.name not in ("q95", "q75", "greatest")):
         unit = unit.bare  # a sentence says "of assets" once
+    unit = unit.difference if is_sd else unit
     return unit.show(row.value, row.low, row.high, apart=width, margin=in_table)
 
 
@@ -109,19 +110,21 @@ def _section(spread: Spread, base: Metric | None) -> Section:
             f"Distribution of {output}", *spread.histogram, output, band, base.value if base else None
         )
         exhibits.insert(0, chart)
-    return Section(f"How uncertain {output} is", [f"{output} {_clause(spread)}.", _basis(spread)], exhibits)
+    return Section(
+        f"How uncertain {output} is", [f"{output.text} {_clause(spread)}.", _basis(spread)], exhibits
+    )
 
 
 def _of_series(output: Label, steps: Mapping[str, Spread]) -> tuple[str, Section]:
     ends = {step: _range(spread) for step, spread in steps.items()}
     bounds = np.array([(each[0].value, each[1].value) if each else (np.nan,) * 2 for each in ends.values()])
     step = list(steps)[int(np.nan_to_num(np.diff(bounds)).argmax())]
-    sentence = f"{output} is least certain at {step}, where it {_clause(steps[step])}."
+    sentence = f"{output.text} is least certain at {step}, where it {_clause(steps[step])}."
     key = next((k for k in ("q50", "mean") if all(k in each.figures for each in steps.values())), None)
     middle = [each.figures[key].value for each in steps.values()] if key else bounds.mean(axis=1)
     x, x_label = abscissae(list(steps))
     odds = widest[2] if (widest := ends[step]) else ""
-    title = f"{output}: {_figure_words(key).lower() if key else 'middle'} and range {odds}".rstrip()
+    title = f"{output.text}: {_figure_words(key).lower() if key else 'middle'} and range {odds}".rstrip()
     chart = Lines(title, x, [Trace(output.text, middle, *bounds.T)], x_label, output)
     return sentence, Section(f"How uncertain {output} is", [sentence, _basis(steps[step])], [chart])
 
@@ -138,7 +141,7 @@ def describe_spreads(spreads: Sequence[Spread], metrics: Sequence[Metric]) -> Fi
                 named(name), {step: by_name[n] for step, n in series[name].items()}
             )
         else:
-            sentence = f"{named(name)} {_clause(by_name[name])}."
+            sentence = f"{named(name).text} {_clause(by_name[name])}."
             section = _section(by_name[name], base.get(name))
         findings.answers.append(Answer(name, spread=sentence))
         findings.sections.append(section)

@@ -91,7 +91,7 @@ def _against_actual(prefix: str, found: Predictions, findings: Findings) -> tupl
             axes = label.titled("from the model"), label.titled("from the emulator")
             charts.append(
                 Lines(
-                    f"{label} at those points",
+                    f"{label.text} at those points",
                     ends,
                     [dots, Trace("perfect fit", ends, style="dashed")],
                     *axes,

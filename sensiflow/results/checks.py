@@ -149,9 +149,12 @@ class Check(Spec):
             row: Metric | Index, value: float, before: str = "", after: str = "", seed: str = ""
         ) -> tuple[str, str, float, Label]:
             name, label = figure_name(row), label_of(row)
-            text = name if label.text.lower() == name.lower() else f"{label} ({name})"
+            text = (
+                name if label.text.lower() == name.lower() else f"{label if before else label.text} ({name})"
+            )
             is_ratio = self.over or "deviation" in (self.statistic or "")
-            unit = NUMBER if is_ratio else replace(label.unit, finest=None)
+            unit = label.unit.difference if self.statistic == "sd" else label.unit
+            unit = NUMBER if is_ratio else replace(unit, finest=None)
             wording = Label(_IN_WORDS.get(before, before) + text + after + seed, unit)
             return before + name + after, seed, value, wording
 
@@ -185,7 +188,7 @@ class Check(Spec):
             for words, limit in limits.items()
             if limit is not None
         )
-        return f"{label} is {label.unit.show(value, apart=abs(self._excess(value)))}; it must be {rule}."
+        return f"{label.text} is {label.unit.show(value, apart=abs(self._excess(value)))}; it must be {rule}."
 
     def judge(self, findings: Findings, replicates: Replicates | None) -> list[Verdict]:
         verdicts = []

@@ -13,9 +13,9 @@ from sensiflow.core.notices import Notice
 from sensiflow.core.trees import grouped
 from sensiflow.results.checks import matches
 from sensiflow.results.findings import Index, Metric
-from sensiflow.results.numbers import plain
+from sensiflow.results.numbers import NUMBER, Unit, plain
 from sensiflow.results.outcome import Results
-from sensiflow.results.replicates import figure_name
+from sensiflow.results.replicates import figure_name, label_of
 from sensiflow.results.stored import StoredRun
 
 Difference = tuple[str, Any, Any]
@@ -63,6 +63,13 @@ class Change:
     """`allowed` is the user's tolerance plus this, for simulation noise."""
     noisier: bool = False
     """Whether it fails only because the run's own noise is not counted in full."""
+    unit: Unit = NUMBER
+
+    def shown(self, value: float | None, digits: int, is_move: bool = True) -> str:
+        """A percentage as one, and its move in points; anything else as a bare number."""
+        if value is None or not self.unit.percent:
+            return "" if value is None else plain(value, digits)
+        return plain(100 * value, digits) + (" points" if is_move or self.unit.points else "%")
 
     @property
     def fails(self) -> bool:
@@ -127,6 +134,7 @@ def _changes(baseline: Results, run: Results, tolerance: Tolerance) -> Iterator[
             move=new.value - old.value,
             tolerance=fixed,
             noise=noise,
+            unit=label_of(old).unit,
         )
         if gap <= fixed:
             yield change("within tolerance" if gap else "same")
@@ -143,8 +151,8 @@ def _passed_as_noise(changes: Sequence[Change]) -> Iterator[Notice]:
     if excused := [each for each in changes if each.verdict == "within noise"]:
         excused.sort(key=lambda each: each.tolerance / abs(each.move))  # the furthest beyond it first
         moves = (
-            f"{each.figure} by {plain(each.move, 3)} "
-            f"(tolerance {plain(each.tolerance, 3)}, noise {plain(each.noise, 3)})"
+            f"{each.figure} by {each.shown(each.move, 3)} "
+            f"(tolerance {each.shown(each.tolerance, 3)}, noise {each.shown(each.noise, 3)})"
             for each in excused
         )
         yield Notice(

@@ -7,16 +7,18 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
 from sensiflow.core.series import series_of
+from sensiflow.results.capitals import in_sentence
 from sensiflow.results.numbers import NUMBER, PERCENT, SHARE, Unit
 
 
 @dataclass(frozen=True)
 class Label:
     text: str
+    """As it opens a sentence, a title or a cell. `str` gives it for the middle of a sentence."""
     unit: Unit = NUMBER
 
     def __str__(self) -> str:
-        return self.text
+        return in_sentence(self.text)
 
     def titled(self, text: str) -> "Label":
         """Another quantity in the same unit."""
@@ -84,6 +86,7 @@ _SUMMARIES: dict[str, tuple[str, Unit | None]] = {
     "change": ("change", None),
     "interaction": ("change beyond the sum of the parts", None),
 }
+_DIFFERENCES = ("change", "interaction", "sd", "validation_rmse", "validation_bias")
 
 _labels: ContextVar[Labels | None] = ContextVar("labels", default=None)
 
@@ -108,9 +111,9 @@ def named(name: str) -> Label:
     if name in labels:
         return labels[name]
     if (series := series_of(name)) and (whole := labels.get(series)):
-        return whole.titled(name if whole.text == series else f"{whole} at {name[len(series) + 1 : -1]}")
+        return whole.titled(name if whole.text == series else f"{whole.text} at {name[len(series) + 1 : -1]}")
     first, _, second = name.partition(":")
-    return Label(f"{labels[first]} and {labels[second]}" if {first, second} <= labels.keys() else name)
+    return Label(f"{labels[first].text} and {labels[second]}" if {first, second} <= labels.keys() else name)
 
 
 def index_words(index: str, estimator: str = "") -> str:
@@ -149,7 +152,7 @@ def figure_label(name: str) -> Label:
     if quantile := re.fullmatch(r"(.+)\.q([\d.]+)", name):
         start, key = quantile[1], "q"
     if name.startswith("stresses.") and key not in _SUMMARIES and (stressed := _subject(name)):
-        return stressed[1].titled(f"{stressed[1]} under {stressed[0].removeprefix('stresses.')}")
+        return stressed[1].titled(f"{stressed[1].text} under {stressed[0].removeprefix('stresses.')}")
     if name in known_labels() or key not in _SUMMARIES:
         return named(name)
     if (found := _subject(start)) is None:
@@ -157,10 +160,8 @@ def figure_label(name: str) -> Label:
     (source, subject), (words, unit) = found, _SUMMARIES[key]
     stress = source.removeprefix("stresses.")
     where = f" under {stress}" if stress != source else f" ({source})" * bool(source)
-    text = f"{subject}: {quantile[2] if quantile else ''}{words}{where}"
-    return Label(
-        text, unit or (subject.unit.difference if key in ("change", "interaction") else subject.unit)
-    )
+    text = f"{subject.text}: {quantile[2] if quantile else ''}{words}{where}"
+    return Label(text, unit or (subject.unit.difference if key in _DIFFERENCES else subject.unit))
 
 
 def with_labels(text: str) -> str:
@@ -168,7 +169,7 @@ def with_labels(text: str) -> str:
 
     def label(match: re.Match[str]) -> str:
         name = match[1] or match[0]
-        found = named(name).text if match[1] or not name.isalpha() else name
+        found = str(named(name)) if match[1] or not name.isalpha() else name
         return match[0] if found == name else found
 
     return re.sub(r"'([^' ]+)'|`[^`]*`|[^\W\d]\w*(?:\.\w+)*", label, text)

@@ -16,6 +16,8 @@ _SCALES = {"k": 1e3, "m": 1e6, "bn": 1e9}
 _SCALE_WORDS = {"k": "k|K|thousands?|'000s?", "m": "m|M|mn|Mn|mio|millions?", "bn": "bn|Bn|billions?"}
 _ANY_SCALE = "|".join(_SCALE_WORDS.values())
 _MONEY = re.compile(rf"(?:({_ANY_SCALE}) ?(?:of )?)?([A-Z]{{3}}|[€$£¥]) ?({_ANY_SCALE})?")
+YEAR = re.compile(r"(1,?9|2,?[01])\d\d(?![\d,])")
+"""From 1900 to 2199."""
 
 
 def _magnitude(size: float) -> int:
@@ -44,6 +46,8 @@ class Unit:
     """Whether to leave out the percent sign."""
     finest: int | None = None
     """The most decimals that are ever of interest."""
+    calendar: bool = False
+    """Whether a number that reads as a calendar year is one."""
 
     @classmethod
     def of(cls, text: str | None) -> "Unit":
@@ -54,12 +58,12 @@ class Unit:
         if (match := _MONEY.fullmatch(text)) and not (match[1] and match[3]):
             scale = match[1] or match[3] or ""
             return cls(match[2], next((k for k, v in _SCALE_WORDS.items() if re.fullmatch(v, scale)), ""))
-        return cls(words=text)
+        return cls(words=text, calendar=bool(re.fullmatch("(?i)(calendar )?years?", text)))
 
     @property
     def title(self) -> str:
         """For an axis or a column whose numbers are `bare`."""
-        return self.currency or (f"% {self.words}" if self.percent and self.words else self.words)
+        return self.currency or "% " * (self.percent and not self.points and bool(self.words)) + self.words
 
     @property
     def bare(self) -> "Unit":
@@ -87,7 +91,12 @@ class Unit:
         sign = "-" if number.startswith("-") else "+" * (plus and bool(number.strip("0.")))
         currency = self.currency + " " * self.currency.isalpha()
         start = f"{currency}{sign}" if self.currency.isalpha() else f"{sign}{currency}"
-        return f"{start}{number.removeprefix('-')}{mark}{margin} {self.words}".rstrip()
+        text = f"{start}{number.removeprefix('-')}{mark}"
+        # A percentage's margin has words of its own.
+        parts = (text, self.words, margin) if margin.endswith("points") else (text, margin, self.words)
+        if self.calendar and YEAR.match(text):
+            return f"{text} {margin}".rstrip().replace(",", "")
+        return re.sub(r"(?<![\d.,])1 points", "1 point", " ".join(filter(None, parts)))
 
     def show(
         self,
@@ -129,12 +138,13 @@ class Unit:
         if is_safe or not margin:
             return self._written(number, mark, plus=plus)
         if abs(above - below) * factor <= max(0.25 * half * factor, step):
+            own = mark.replace("%", " points")
             return self._written(
-                number, mark, f" ± {_digits(_upward(half * factor, decimals), decimals)}{mark}", plus
+                number, mark, f"± {_digits(_upward(half * factor, decimals), decimals)}{own}", plus
             )
         ends = -_upward((below - value) * factor, decimals), _upward((value + above) * factor, decimals)
         bounds = " to ".join(_digits(end, decimals) + mark for end in ends)
-        return self._written(number, mark, f" ({bounds})", plus)
+        return self._written(number, mark, f"({bounds})", plus)
 
     def column(self, size: float, step: float | None = None) -> Callable[..., str]:
         """Writes amounts up to `size` that are to be added up by eye: all to the power of ten at or below `step`."""
@@ -151,7 +161,8 @@ class Unit:
         """The round numbers of an axis, on one scale."""
         factor, mark = self._scale(max(map(abs, values), default=0.0))
         decimals = 11 - _magnitude(max(map(abs, values), default=0.0) * factor or 1.0)
-        return [_digits(x * factor, decimals, True) + mark * bool(x or self.percent) for x in values]
+        write = self.bare._written
+        return [write(_digits(x * factor, decimals, True), mark * bool(x or self.percent)) for x in values]
 
 
 NUMBER, PERCENT = Unit(), Unit(percent=True)

@@ -5,12 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
 
-from sensiflow.config.labels import LabelSpec, resolve_labels
+from sensiflow.config.labels import stored_labels
 from sensiflow.config.names import estimator_labels
-from sensiflow.config.overrides import value_at
 from sensiflow.config.study_spec import Paths
 from sensiflow.core.errors import InputError, listing, printable
 from sensiflow.core.notices import Notice
@@ -21,7 +18,7 @@ from sensiflow.results.checks import Check, matches
 from sensiflow.results.directory import PARTIAL, Destination, folder_name
 from sensiflow.results.findings import Findings, Table
 from sensiflow.results.history import DatedRun
-from sensiflow.results.labels import Labels, labelled
+from sensiflow.results.labels import labelled
 from sensiflow.results.outcome import Results
 from sensiflow.results.publishing import LATEST
 from sensiflow.results.replicates import figure_name
@@ -54,20 +51,6 @@ def _folders(parent: Path, depth: int = _DEPTH) -> Iterator[Path]:
             yield from inner if any(map(_is_run, inner)) else [path]
 
 
-def _labels(config: dict[str, Any], outputs: list[str], metrics: list[str]) -> Labels:
-    """From the config alone, since the data files of an old run may be gone."""
-    currencies = (value_at(config, f"model.{key}.base_currency") for key in ("market", "scenario_file"))
-    economies = value_at(config, "model.market.economies") or ()
-    market = SimpleNamespace(base=next(filter(None, [*currencies, *economies]), None))
-    model: Any = SimpleNamespace(type=config["model"]["type"], figures=metrics.copy, market=market)
-    inputs: Any = {
-        name: SimpleNamespace(**dict.fromkeys(("label", "unit", "sets")) | keys)
-        for name, keys in config["inputs"].items()
-    }
-    section = {name: LabelSpec.model_validate(each) for name, each in config.get("labels", {}).items()}
-    return resolve_labels(model, inputs, [*inputs, *config["groups"]], outputs, section)
-
-
 def _open(path: Path, folder: str) -> DatedRun:
     if path.name.endswith(PARTIAL):
         log = "".join(file.read_text("utf-8", "replace") for file in path.glob("run.log"))
@@ -96,7 +79,7 @@ def _open(path: Path, folder: str) -> DatedRun:
         run.edited,
         sha256(path / "results.json"),
         with_steps(outputs, metrics),
-        _labels(config, outputs, metrics),
+        stored_labels(config, outputs, metrics),
         {figure_name(row): row for row in Findings(results.metrics, results.indices).figures()},
         [Check(**each) for each in config["checks"]],
         {label: each.rank for label, each in estimator_labels(estimators).items()},

@@ -21,7 +21,7 @@ from sensiflow.models.solvency.exposures import AssetExposures
 from sensiflow.models.solvency.rate_shocks import DIRECTIONS
 from sensiflow.results.charts import Bars, Lines, Trace
 from sensiflow.results.findings import Findings, Metric, Section, Table
-from sensiflow.results.labels import named
+from sensiflow.results.labels import Label, named
 from sensiflow.results.numbers import PERCENT
 from sensiflow.scenarios.grouping import Grouping
 from sensiflow.scenarios.scenario_set import ScenarioSet
@@ -218,7 +218,7 @@ def _conclusions(capital: Capital, found: Estimates) -> list[str]:
     return [
         f"Under {_RULES[capital.rules]}, the solvency ratio is {PERCENT.show(*ratio)}: eligible own funds of "
         f"{shown('own_funds')} for a solvency capital requirement (SCR) of {shown('scr')}. {_breaches(found)}",
-        f"The largest net charge is {_shock_label(largest)}, at {shown(f'net:{largest.name}')}. Future "
+        f"The largest net charge is {Label(_shock_label(largest))}, at {shown(f'net:{largest.name}')}. Future "
         f"discretionary benefits absorb {shown('lac_tp', -1)} of a basic SCR of {shown('bscr')}.",
     ]
 

@@ -58,7 +58,7 @@ def _copula(
         return
     strength = f", with {block.df:g} degrees of freedom" if block.df else ""
     strength += f", with theta {block.theta:g}" if block.theta else ""
-    yield f"{members if len(joined) < len(inputs) else 'The inputs'} are joined by {_COPULAS[block.copula]}{strength}."
+    yield f"The inputs{f' {members}' * (len(joined) < len(inputs))} are joined by {_COPULAS[block.copula]}{strength}."
     if repairs:
         yield "The correlations that were given cannot all hold at once, so the run used the repaired ones."
     yield from tables

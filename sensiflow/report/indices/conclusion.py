@@ -47,5 +47,5 @@ def withheld(findings: Findings) -> list[str]:
         labels = " or ".join(dict.fromkeys(caveat.estimator or "" for caveat in caveats))
         source = f" from {labels}" if (output, None) in given else ""
         cause = _joined([with_labels(caveat.clause) for caveat in caveats])
-        sentences.append(f"{named(output)} has no indices{source}, because {cause}.")
+        sentences.append(f"{named(output).text} has no indices{source}, because {cause}.")
     return sentences

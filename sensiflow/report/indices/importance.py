@@ -68,18 +68,19 @@ def _claim(ranking: Ranking, one_in: int) -> Claim:
 
 def _without_own_effect(found: Sequence[Diagnostic]) -> str:
     first, *others = (named(each.figures["input"]) for each in found)
+    subject = f"In the linear approximation, {first}" if found[0].figures["linear"] else first.text
     partners, total = in_words(map(named, found[0].figures["partners"]), 3), found[0].figures["total"]
     if total < _NO_EFFECT:
-        text = f"{first} has no effect of its own, and matters only through its correlation with {partners}"
+        text = f"{subject} has no effect of its own, and matters only through its correlation with {partners}"
     else:
         bound = math.ceil(1000 * total) / 1000
         text = (
-            f"{first} has little or no effect of its own (a total index under {bound:.1%}), and "
+            f"{subject} has little or no effect of its own (a total index under {bound:.1%}), and "
             f"matters mostly through its correlation with {partners}"
         )
     if others:
         text += f"; {in_words(others, 3)} also {'owe their shares' if others[1:] else 'owes its share'} to correlation"
-    return f"In the linear approximation, {text}" if found[0].figures["linear"] else text
+    return text
 
 
 def _with_dependence(claim: Claim, found: Findings) -> Claim:
@@ -90,7 +91,7 @@ def _with_dependence(claim: Claim, found: Findings) -> Claim:
     for each in found.diagnostics("own_effect_unknown"):
         if each.output == claim.output:
             pair = each.figures["input"], each.figures["partner"]
-            pairs.setdefault(frozenset(pair), " with ".join(named(name).text for name in pair))
+            pairs.setdefault(frozenset(pair), " with ".join(str(named(name)) for name in pair))
     if not (pairs and claim.names_driver):
         return claim
     text = (

@@ -41,7 +41,7 @@ class Ranking:
         self.top = top = self.rows[0]
         self._words = words | {
             "estimator": top.estimator,
-            "output": named(top.output).text,
+            "output": str(named(top.output)),
             "input": named(top.input).text,
             "index": index_name(top.index),
             "value": shown(top, False),
@@ -117,7 +117,7 @@ class Ranking:
                 ]
                 for key in pack
             }
-            title = f"{named(self.top.output)}: {kind} from {' and '.join(sources)}"
+            title = f"{named(self.top.output).text}: {kind} from {' and '.join(sources)}"
             tables.append(Table(title, {"input": [named(name).text for name in names], **cells}))
         return tables
 

@@ -107,8 +107,8 @@ def _breached(fact: Breached) -> Findings:
     level = f"{breach.side} {output.unit.show(breach.threshold, apart=abs(breach.threshold) / 1e8)}"
     event = f"{output} is {level}"
     if not fact.indices:
-        return Findings(conclusions=[_bound(fact, event)])
-    lead = f"{output} {'falls' if breach.side == 'below' else 'rises'} {level} {_how_often(chance)}"
+        return Findings(conclusions=[_bound(fact, f"{output.text} is {level}")])
+    lead = f"{output.text} {'falls' if breach.side == 'below' else 'rises'} {level} {_how_often(chance)}"
     ways = [
         _scenario(way) + f" ({way.share:.0%} of breaches)" * (way.share < _ALONE) for way in fact.ways[:2]
     ]

@@ -60,8 +60,8 @@ def _curve_chart(output: Label, curve: facts.EffectCurve, span: tuple[float, flo
 
 
 def _pairs_table(output: Label, pairs: list[tuple[tuple[str, str], Estimate[float]]]) -> Table:
-    rows = [(f"{named(a)} and {named(b)}", SHARE.show(*x)) for (a, b), x in pairs]
-    return Table.of_rows(f"{output}: the strongest interactions", ["pair", "share of variance"], rows)
+    rows = [(f"{named(a).text} and {named(b)}", SHARE.show(*x)) for (a, b), x in pairs]
+    return Table.of_rows(f"{output.text}: the strongest interactions", ["pair", "share of variance"], rows)
 
 
 @word.register

@@ -10,7 +10,7 @@ from sensiflow.estimators.grid.factorial import RANKING_COLUMNS, Stability
 from sensiflow.report.indices.wording import trace_of, word
 from sensiflow.results.charts import Chart, Heatmap, Lines, Trace
 from sensiflow.results.findings import Caveat, Claim, Findings, Index, Section, Table
-from sensiflow.results.labels import index_words, named
+from sensiflow.results.labels import Label, index_words, named
 
 _MAX_CHARTS, _MAX_LABELS, _MAX_OUTPUTS = 6, 24, 6
 _QUANTILE = re.compile(r"(.+)_(q|es)(\d+(?:\.\d+)?)")
@@ -49,7 +49,7 @@ def _main_effects(fact: GridEffects, rows: Rows) -> list[Chart]:
     """Only outputs of one family share a scale, and so a chart."""
     sets = {f"the {name}": list(members.values()) for name, members in _families(list(fact.terms)).items()}
     sets |= {
-        named(name).text: [name]
+        str(named(name)): [name]
         for name in fact.terms
         if not any(name in members for members in sets.values())
     }
@@ -59,8 +59,13 @@ def _main_effects(fact: GridEffects, rows: Rows) -> list[Chart]:
         drawn.sort(key=lambda i: -max(rows[y, "first", fact.axes[i].name].value for y in outputs))
         for i in sorted(drawn[:_MAX_CHARTS]):
             series = [Trace(named(y).text, *fact.terms[y][i,], style="marked") for y in outputs]
-            name, change = named(fact.axes[i].name).text, named(outputs[0]).titled("change from the mean")
-            charts.append(Lines(f"Effect of {name} on {subject}", fact.axes[i].labels, series, name, change))
+            name, change = (
+                named(fact.axes[i].name),
+                Label("change from the mean", named(outputs[0]).unit.difference),
+            )
+            charts.append(
+                Lines(f"Effect of {name} on {subject}", fact.axes[i].labels, series, name.text, change)
+            )
     return charts
 
 
@@ -72,8 +77,15 @@ def _interactions(fact: GridEffects, rows: Rows) -> list[Chart]:
             share = rows[output, "second", f"{a.name}:{b.name}"].value
             if share > 1e-9 and max(values.shape) <= _MAX_LABELS:
                 down, across, y = named(a.name).text, named(b.name).text, named(output)
-                title = f"{down} with {across}: {share:.1%} of the variance of {y}"
-                maps.append((share, Heatmap(title, a.labels, b.labels, values, down, across, y)))
+                title = f"{down} with {named(b.name)}: {share:.1%} of the variance of {y}"
+                maps.append(
+                    (
+                        share,
+                        Heatmap(
+                            title, a.labels, b.labels, values, down, across, Label(y.text, y.unit.difference)
+                        ),
+                    )
+                )
     return [chart for _, chart in sorted(maps, key=lambda pair: -pair[0])[:4]]
 
 

@@ -53,7 +53,7 @@ def _tornado(output: Label, widest: Sequence[Shocked], fact: Swings) -> tuple[Ba
     chart = Bars(
         title, [row[0] for row in rows], series, Label("change from the base case", output.unit.difference)
     )
-    return chart, Table.of_rows(f"{output} at the ends of each swing", header, rows)
+    return chart, Table.of_rows(f"{output.text} at the ends of each swing", header, rows)
 
 
 def _claim(fact: Swings, output: str, widest: Sequence[Shocked]) -> Claim:
@@ -76,7 +76,7 @@ def _combinations(fact: Swings, output: str) -> Table:
     figure, reach = named(output), float(np.ptp(fact.combinations[output])) / 10
     texts = [_shown(figure, column, fact.level, reach) for column in fact.combinations[output].T]
     output, options = figure.text, {named(name).text: labels for name, labels in fact.options.items()}
-    (across, columns), *down = options.items()
+    (_, columns), *down = options.items()
     if not down or len(columns) > _MAX_COLUMNS:
         header = [*(column_title(name, [output]) for name in options), output]
         cells = zip(product(*fact.options.values()), texts, strict=True)
@@ -84,7 +84,7 @@ def _combinations(fact: Swings, output: str) -> Table:
     sides = list(product(*(labels for _, labels in down)))
     rows = [(*side, *texts[number :: len(sides)]) for number, side in enumerate(sides)]
     header = [*(column_title(name, columns) for name, _ in down), *columns]
-    return Table.of_rows(f"{output}, by {across}", header, rows)
+    return Table.of_rows(f"{output}, by {named(next(iter(fact.options)))}", header, rows)
 
 
 def _guide(fact: Swings) -> str:

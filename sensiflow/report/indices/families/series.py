@@ -108,4 +108,4 @@ def steps_section(fact: Pooled, ranked: Sequence[Index], indices: Sequence[Index
         text += f" The first chart shows the {_MAX_LINES} largest of {len(ranked)} inputs."
     if any((name, lead.input) not in rows for name in steps.values()):
         text += " A step that is constant, or has no indices, is left blank."
-    return Section(f"{series} step by step", [text], charts)
+    return Section(f"{series.text} step by step", [text], charts)

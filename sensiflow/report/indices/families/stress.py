@@ -36,7 +36,7 @@ def _scenario(fact: Stressed) -> str:
 
 
 def _chart(found: Shifted) -> Chart:
-    title, names = f"{named(found.input)} before and under the stress", ("before", "stressed")
+    title, names = f"{named(found.input).text} before and under the stress", ("before", "stressed")
     if isinstance(found.steps, list):
         return Bars(
             title, found.steps, list(map(Trace, names, found.probabilities)), "probability", percent=True
@@ -45,7 +45,7 @@ def _chart(found: Shifted) -> Chart:
     if np.abs(after - before).max() < _VISIBLE * before.max():  # as under a stress far out in the tail
         changes = np.divide(after - before, before, out=np.full(len(before), np.nan), where=before > 0)
         title, trace = (
-            f"{named(found.input)}: the values that become likelier",
+            f"{named(found.input).text}: the values that become likelier",
             Trace("change", np.repeat(changes, 2)),
         )
         x = np.repeat(found.steps, 2)[1:-1]
@@ -74,7 +74,7 @@ def _section(fact: Stressed, ranking: Ranking) -> Section:
     if any(found.input not in found.gammas for found in inputs):
         remarks.append("Labels have no order, so each has its own Gamma, and its mean is its probability.")
     header = ["input", "gamma", "mean before", "stressed mean"]
-    table = Table.of_rows(f"{named(fact.output)}: indices from {fact.estimator}", header, rows)
+    table = Table.of_rows(f"{named(fact.output).text}: indices from {fact.estimator}", header, rows)
     return ranking.section(remarks, [table, *map(_chart, inputs[:_MAX_CHARTS])])
 
 
