@@ -22,13 +22,12 @@ WIDTH = 900
 def section(title: str, figures: int) -> str:
     """A script that keeps only the first figures of the section whose title starts so."""
     return f"""
-        const part = [...document.querySelectorAll("section")].find(s => s.innerText.startsWith("{title}"));
+        const part = [...document.querySelectorAll(".part")].find(s => s.innerText.startsWith("{title}"));
         document.body.replaceChildren(...[...part.querySelectorAll("figure")].slice(0, {figures}));"""
 
 
-OPENING = """document.body.replaceChildren(...document.querySelectorAll("header, #conclusion"));"""
-FRONT_PAGE = """document.body.replaceChildren(
-    ...document.querySelectorAll("header, #conclusion"), document.querySelector(".bars-exhibit"));"""
+OPENING = """document.querySelectorAll("#summary ~ *, #chart, #chart ~ *").forEach(each => each.remove());"""
+FRONT_PAGE = """document.body.replaceChildren(document.querySelector("#summary"));"""
 TUTORIAL = {
     "conclusion": OPENING,
     "uncertainty": section("How uncertain", 2),

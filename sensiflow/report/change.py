@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from sensiflow.core.errors import listing
+from sensiflow.core.errors import in_words, listing
 from sensiflow.core.notices import Notice
 from sensiflow.core.trees import grouped
 from sensiflow.report.change_exhibits import (
@@ -27,6 +27,8 @@ _NOISE = ("seed", "model.scenarios", "model.generator")
 
 def describe(found: Explanation) -> Findings:
     findings = Findings(warnings=list(_warnings(found)), notes=list(_notes(found)))
+    findings.titles.append(f"Why {in_words((named(total.output) for total in found.totals), 3)} moved")
+    findings.limits.append("An item's share depends on how the items are grouped and ordered.")
     columns = {"change": ("value", "low", "high"), "orders": ("shapley", "least", "greatest")}
     for name, numbers in columns.items():
         header = ("output", "item", *numbers)

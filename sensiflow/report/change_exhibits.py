@@ -63,9 +63,8 @@ def waterfall(found: Explanation, total: Total) -> Waterfall:
     old, new = (amount(row.value, found, total, sign=False) for row in (total.old, total.new))
     lows, highs = zip(*(row.bounds for row in rows), strict=True)
     return Waterfall(
-        "Steps in your order"
-        if found.has_own_order
-        else "Each item's share, averaged over the orders of the steps",
+        f"The change in {named(total.output)}: "
+        + ("steps in your order" if found.has_own_order else "each item's mean step over the orders"),
         total.old.value,
         Trace(total.output, [row.value for row in rows], lows, highs),
         [found.labels[0], *(named(row.item).text for row in rows), found.labels[1]],

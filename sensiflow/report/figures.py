@@ -90,15 +90,17 @@ def _lines(figure: Figure, axes: Axes, chart: Lines) -> None:
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axis.set_major_formatter(_Ticks(unit, logarithmic))
     if labelled:
-        crowded = len(chart.x) > 7
+        crowded = len(chart.x) > (3 if chart.small else 7)
         labels = [_wrapped(label, 24 if crowded else 56 // len(chart.x)) for label in chart.x]
         axes.set_xticks(common, labels, rotation=45 * crowded, ha="right" if crowded else "center")
     elif not chart.log_x and all((x == np.round(x)).all() for x in abscissae):
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
         if all((np.abs(x - 2000) < 300).all() for x in abscissae):  # years take no comma
             axes.xaxis.set_major_formatter("{x:.0f}")
+    share = 0.55 if chart.small else 1
     axes.set(
-        xlabel=_wrapped(across.text if labelled else across.heading, 60), ylabel=_wrapped(up.heading, 36)
+        xlabel=_wrapped(across.text if labelled else across.heading, int(60 * share)),
+        ylabel=_wrapped(up.heading, int(36 * share)),
     )
     axes.grid(True)
     named = [
@@ -155,7 +157,9 @@ def _boxes(figure: Figure, axes: Axes, chart: Boxes) -> None:
 def draw(chart: Lines | Heatmap | Boxes) -> str:
     """An <svg> element. Matplotlib escapes the text in it."""
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure(figsize=(4.9, 3.1), layout="constrained")
+        figure = Figure(
+            figsize=(3.3, 2.2) if getattr(chart, "small", False) else (4.9, 3.1), layout="constrained"
+        )
         axes = figure.add_subplot()
         if isinstance(chart, Lines):
             _lines(figure, axes, chart)

@@ -205,6 +205,7 @@ def describe_history(runs: Runs) -> Findings:
         tables=[Table.of_rows("history", ("date", "run", "name", "value", "low", "high"), rows)]
     )
     headline = _headline(runs)
+    findings.titles.append(f"The trend in {in_words(map(figure_label, headline), 3) or 'the results'}")
     findings.conclusions += [_move(runs, name) for name in headline[:_COLUMNS]]
     if names := [name for name in headline if name not in _ACCURACY]:
         tables = [

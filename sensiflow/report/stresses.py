@@ -1,8 +1,9 @@
 """The table of named stresses, its tornado chart, and which stress is the worst."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import astuple, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import astuple, fields, replace
+from operator import neg, pos
 from typing import NamedTuple
 
 from sensiflow.config.study_spec import StudySpec
@@ -13,10 +14,11 @@ from sensiflow.report.change_exhibits import old_and_new, short_path
 from sensiflow.results.change import Setting
 from sensiflow.results.charts import Bars, Trace
 from sensiflow.results.findings import Findings, Metric, Section, StressedFigure, Table
-from sensiflow.results.labels import Label, named
+from sensiflow.results.labels import named
 
 MAX_OUTPUTS = 4
 """With two columns each, as many as fit across a page."""
+_HARM: dict[str | None, Callable[[float], float]] = {"higher": pos, "lower": neg, None: abs}
 
 
 class Combined(NamedTuple):
@@ -62,18 +64,14 @@ def leading_output(rows: Sequence[StressedFigure]) -> str:
     return next((row.output for row in rows if row.output in moved), rows[0].output)
 
 
-def _tornado(base: StressedFigure, rows: Sequence[StressedFigure]) -> Bars:
-    label, series = named(base.output), []
-    rows = sorted(rows, key=lambda row: -abs(row.change))
+def _tornado(rows: Sequence[StressedFigure]) -> Bars:
+    series = []
     for name, falls in (("falls", True), ("rises", False)):
         shown = [[row.change, *row.bounds] if (row.change < 0) == falls else [math.nan] * 3 for row in rows]
         if any((row.change < 0) == falls for row in rows):
             values, low, high = zip(*shown, strict=True)
             series.append(Trace(name, values, low, high))
-    axis = Label("change from the base case", label.unit.difference)
-    return Bars(
-        f"{label.text}, from a base case of {_level(base)}", [row.stress for row in rows], series, axis
-    )
+    return Bars("", [row.stress for row in rows], series, "")
 
 
 def _worse(output: str, spec: StudySpec) -> str | None:
@@ -91,13 +89,13 @@ def _worse(output: str, spec: StudySpec) -> str | None:
 
 
 def _conclusion(base: StressedFigure, rows: Sequence[StressedFigure], worse: str | None) -> str:
-    def harm(change: float) -> float:
-        return abs(change) if worse is None else change if worse == "higher" else -change
+    """`rows` have the worst first."""
+    harm = _HARM[worse]
 
     def move(row: StressedFigure) -> str:
         return f"{_level(row)} ({_change(row.output, row.change, row.low, row.high)})"
 
-    label, (worst, *others) = named(base.output), sorted(rows, key=lambda row: -harm(row.change))
+    label, (worst, *others) = named(base.output), rows
     if harm(worst.change) <= 0:
         return f"No stress {f'makes {label} {worse}' if worse else f'moves {label}'}: its base case is {_level(base)}."
     way = "falls" if worst.change < 0 else "rises"
@@ -136,14 +134,18 @@ def describe_stresses(
     """`rows` begin with the base case."""
     output = leading_output(rows)
     base, *own = (row for row in rows if row.output == output)
+    worse = _worse(output, spec)
+    own.sort(key=lambda row: -_HARM[worse](row.change))
     by_name = {row.stress: row for row in own}
+    places = {row.stress: place for place, row in enumerate((base, *own))}
+    ranked = sorted(rows, key=lambda row: (row.output != output, places[row.stress]))
     guide = "Each stress is the base case with a few changes, valued once. stresses.csv has every output and digit."
     if any(row.low is not None for row in rows):
         guide += (
             " All use the same random numbers, so the noise that they share is not in a change. "
             f"± gives its {100 * level:g}% interval."
         )
-    exhibits: list[Bars | Table] = [stress_table(rows), _tornado(base, own)]
+    exhibits = [replace(stress_table(ranked), totals=["base"], bars=_tornado([base, *own]))]
     if combined:
         outputs = list(combined[0].gaps)[:MAX_OUTPUTS]
         gaps = {
@@ -159,15 +161,16 @@ def describe_stresses(
             Table.of_rows("What each stress changes", ("stress", "setting", "base", "stressed"), changed)
         )
     widest = sorted(combined, key=lambda each: -abs(each.gaps[output].value))[:2]
+    conclusions = [
+        _conclusion(base, own, worse),
+        *(_beside_its_parts(each, by_name[each.stress]) for each in widest),
+    ]
     return Findings(
         tables=[
             Table.of_rows(
                 "stresses", [each.name for each in fields(StressedFigure)], list(map(astuple, rows))
             )
         ],
-        sections=[Section("Stresses", [guide], exhibits, leads=True)],
-        conclusions=[
-            _conclusion(base, own, _worse(output, spec)),
-            *(_beside_its_parts(each, by_name[each.stress]) for each in widest),
-        ],
+        sections=[Section("Stresses", [conclusions[0], guide, *conclusions[1:]], exhibits, leads=True)],
+        conclusions=conclusions,
     )

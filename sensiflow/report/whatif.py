@@ -135,7 +135,14 @@ def describe_predictions(found: Predictions, base_case: Sequence[Metric]) -> Fin
     shown = Table.of_rows(
         "Predictions", ["point", "output", "predicted", *["actual"] * bool(found.actual)], rows
     )
-    findings.sections.append(Section("At single points", [guide], [*charts, shown], leads=True))
+    name, first = next(iter(found.values.items()))
+    known = {"base case": [base[name]] * 3} if name in base else {}
+    known |= dict(zip(found.points, np.transpose(first).tolist(), strict=True))
+    trace = Trace(named(name).heading, *np.transpose(list(known.values())))
+    bars = [Bars(f"{named(name).text} at each point", list(known), [trace], named(name))] * (
+        1 < len(known) <= _MAX_BARS
+    )
+    findings.sections.append(Section("At single points", [guide], [*bars, *charts, shown], leads=True))
     return findings
 
 

@@ -62,6 +62,8 @@ class Lines:
     percent: bool = False
     y_range: tuple[float, float] | None = None
     """What the ordinates must span, so that charts side by side share a scale."""
+    small: bool = False
+    """Whether three fit across the page, and not two."""
 
 
 @dataclass(frozen=True)

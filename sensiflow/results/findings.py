@@ -98,12 +98,19 @@ class Table:
     columns: Mapping[str, Sequence[Any] | NDArray[Any]]
     totals: Sequence[str] = ()
     """The first cells of the rows that sum others up."""
+    bars: Bars | None = None
+    """Drawn beside the rows, a category for each. With a title, they can also stand alone on the first page."""
 
     @classmethod
     def of_rows(
-        cls, name: str, header: Sequence[str], rows: Sequence[Sequence[Any]], totals: Sequence[str] = ()
+        cls,
+        name: str,
+        header: Sequence[str],
+        rows: Sequence[Sequence[Any]],
+        totals: Sequence[str] = (),
+        bars: Bars | None = None,
     ) -> "Table":
-        return cls(name, {title: [row[i] for row in rows] for i, title in enumerate(header)}, totals)
+        return cls(name, {title: [row[i] for row in rows] for i, title in enumerate(header)}, totals, bars)
 
     def without_blank_columns(self) -> "Table":
         return replace(self, columns={title: cells for title, cells in self.columns.items() if any(cells)})
@@ -120,7 +127,7 @@ class Section:
     paragraphs: Sequence[str] = ()
     exhibits: Sequence[Chart | Table] = ()
     leads: bool = False
-    """Whether it draws out the conclusion, and so comes before the warnings and checks."""
+    """Whether it draws out the conclusion, and so comes first and gives the first page its chart."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,6 +228,10 @@ class Findings:
     sections: list[Section] = field(default_factory=list)
     conclusions: list[str] = field(default_factory=list)
     """One or two sentences for the top of the report and the terminal."""
+    titles: list[str] = field(default_factory=list)
+    """What the work is about, if it is no ordinary run. The first is the report's title."""
+    limits: list[str] = field(default_factory=list)
+    """What such work can never show, for the report's first page."""
     notes: list[str] = field(default_factory=list)
     """Choices that a reader should know of, such as the engine that was used."""
     warnings: list[Notice] = field(default_factory=list)

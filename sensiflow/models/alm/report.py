@@ -11,7 +11,7 @@ from sensiflow.models.alm.fund.state import Opening
 from sensiflow.models.alm.valuation.compression import MAX_COHORTS
 from sensiflow.models.alm.valuation.leakage import Leakage, judge_leakage
 from sensiflow.models.alm.valuation.present_values import FLOWS, Valuation, Yearly
-from sensiflow.results.charts import Lines, Trace
+from sensiflow.results.charts import Bars, Lines, Trace
 from sensiflow.results.findings import Findings, Metric, Section, Table
 from sensiflow.results.labels import named
 from sensiflow.results.numbers import PERCENT
@@ -246,6 +246,7 @@ def _balance_section(opening: Opening, sheet: Table, yearly: Yearly, figures: Ma
     values = [(_LABELS[name], float(yearly.present_values[name].sum())) for name in FLOWS]
     values = [*values[:4], ("BEL", figures["bel_amount"]), *values[4:], ("VIF", figures["vif_amount"])]
     values += [("Leakage", figures["leakage"] * total), ("Assets at market value", total)]
+    items, amounts = zip(*values, strict=True)
     return Section(
         "Balance sheet",
         [
@@ -265,6 +266,12 @@ def _balance_section(opening: Opening, sheet: Table, yearly: Yearly, figures: Ma
                 ("item", "present value", "share"),
                 [(item, amount(value), f"{value / total:z.2%}") for item, value in values],
                 ("BEL", "VIF", "Assets at market value"),
+                Bars(
+                    "Where the assets go",
+                    items,
+                    [Trace("present value", amounts)],
+                    money.titled("present value"),
+                ),
             ),
         ],
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from sensiflow.core.arrays import Floats
 from sensiflow.core.notices import Notice
-from sensiflow.results.charts import Chart, Heatmap, Lines, Trace
+from sensiflow.results.charts import Bars, Chart, Heatmap, Lines, Trace
 from sensiflow.results.findings import Findings, Metric, Section, Table
 from sensiflow.results.numbers import NUMBER, PERCENT
 from sensiflow.scenarios.generators.spec import Generator, GeneratorSpec
@@ -124,8 +124,13 @@ def _families(outcome: Verdicts) -> Table:
                     verdict,
                 )
             )
+    title, worst = (
+        "The worst test of each family, which fails above 1",
+        Trace("severity", [row[4] for row in rows]),
+    )
+    header = ["Family", "Tests", "Outside interval", "RMSRE", "Severity", "Verdict"]
     return Table.of_rows(
-        "Tests by family", ["Family", "Tests", "Outside interval", "RMSRE", "Severity", "Verdict"], rows
+        "Tests by family", header, rows, bars=Bars(title, [row[0] for row in rows], [worst], "severity")
     )
 
 

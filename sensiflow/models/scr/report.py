@@ -99,7 +99,10 @@ def describe(
             Table.of_rows("Gross and net of future discretionary benefits", ("charge", "gross", "net"), rows)
         )
     leaves = [path for path in paths if not any(other.startswith(f"{path}.") for other in paths)]
-    for title, names in (("By module", modules), ("By sub-module", leaves if leaves != paths else [])):
+    for title, names in (
+        ("Charges by module", modules),
+        ("Charges by sub-module", leaves if leaves != paths else []),
+    ):
         ranked = sorted(names, key=lambda name: -values[f"euler.{name}"])
         series = [
             Trace("Stand-alone charge", [values[name] for name in ranked]),

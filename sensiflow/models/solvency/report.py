@@ -298,7 +298,7 @@ def _charges_section(
     capital: Capital, charges: Table, values: Mapping[str, float], amount: Writer
 ) -> Section:
     rows, shown = [], list[tuple[Any, ...]]()
-    for case, row in zip(capital.cases, charges.rows(), strict=False):
+    for case, row in sorted(zip(capital.cases, charges.rows(), strict=False), key=lambda pair: -pair[1][4]):
         name, _, _, gross, net, low, high = row
         if not case.path or (case.fund is capital.cases[0].fund and case.reserves_hit is None and not gross):
             continue
@@ -307,9 +307,7 @@ def _charges_section(
         hit = "" if case.reserves_hit is None else f"{case.reserves_hit:.0%}"
         rows.append((label, amount(gross), amount(net), noise, hit, f"{values[f'leakage:{name}']:z.3%}"))
         shown.append((_shock_label(case), *row[1:]))
-    names, _, _, gross, net, low, high = zip(
-        *sorted(shown, key=lambda row: row[4], reverse=True), strict=True
-    )
+    names, _, _, gross, net, low, high = zip(*shown, strict=True)
     text = (
         "A net charge is the loss of own funds after future discretionary benefits have moved, and a gross charge "
         "holds their value fixed. So a net charge is the larger where the shock raises those benefits. A gain counts "
@@ -319,9 +317,12 @@ def _charges_section(
     )
     header = ("shock", "gross", "net", "noise in net", "reserves hit", "leakage")
     chart = Bars(
-        "Charges", names, [Trace("Gross", gross), Trace("Net", net, low, high)], named("scr").titled("amount")
+        "The largest charges, gross and net of future discretionary benefits",
+        names,
+        [Trace("Gross", gross), Trace("Net", net, low, high)],
+        named("scr").titled("amount"),
     )
-    return Section("Gross and net charges", [text], [chart, Table.of_rows("By shock", header, rows)])
+    return Section("Gross and net charges", [text], [Table.of_rows("By shock", header, rows, bars=chart)])
 
 
 def _curves_section(curves: Mapping[str, Mapping[str, Floats]]) -> Section:

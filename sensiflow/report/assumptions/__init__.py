@@ -22,10 +22,10 @@ _MAX_ROWS, _MAX_SETTINGS, _WIDEST_SETTING = 2**17, 40, 300
 
 
 def model_settings(model: Mapping[str, Any], uncertain: Sequence[str]) -> Table:
-    """The config's `model` section, without the paths that inputs set."""
+    """The config's `model` section, without its type and the paths that inputs set."""
     rows = []
     for path, value in dotted_leaves(model):
-        if not any(is_within(path, each) for each in uncertain):
+        if path != "type" and not any(is_within(path, each) for each in uncertain):
             in_part = any(each.startswith(f"{path}.") for each in uncertain)
             text = shortened("null" if value is None else value, _WIDEST_SETTING)
             rows.append((path, text + ", but an input sets part of it" * in_part))
@@ -95,7 +95,9 @@ def describe_assumptions(
             f"The model's amounts are taken to be in {_COUNTS[money.counted_in]} of {money.currency}."
         )
     text = " ".join(part for part in parts if isinstance(part, str) and part)
-    return Section("What was assumed", [text], [part for part in parts if isinstance(part, Table)])
+    return Section(
+        "What was assumed", [text], [part for part in parts if isinstance(part, Table) and part.rows()]
+    )
 
 
 def files_table(hashes: Mapping[str, str]) -> list[Table]:

@@ -38,6 +38,7 @@ _MAX_OPTIONS, _WIDEST_OPTION = 12, 60
 
 def _given(value: float, unit: Unit, width: float = np.inf) -> str:
     """To enough digits to be checked against the config."""
+    value *= not abs(value) < 1e-12 * width < np.inf  # a fitted parameter that is 0 but for rounding
     return unit.show(value, apart=min(abs(value) / 1e4, width / 100))
 
 

@@ -123,9 +123,10 @@ def _remarks(best: Mapping[str, Column], dependent: bool) -> list[str]:
     start = f"The first-order indices add up to {total:z.1%}"
     if dependent and total > 1 + noise:
         return [
-            f"{start}. That exceeds 100% because dependent inputs carry some of the same information, and each of them "
+            f"{start}.",
+            "That exceeds 100% because dependent inputs carry some of the same information, and each of them "
             "is credited with it. For the same reason a total index can be smaller than the first-order one. Shapley "
-            "effects share the common part out, so that nothing is counted twice."
+            "effects share the common part out, so that nothing is counted twice.",
         ]
     if dependent:
         return [
@@ -185,7 +186,9 @@ def describe_importance(
     for each in (*findings.claims, *found.claims):
         is_first = all(earlier.output != each.output for earlier in claims)
         claims.append(_with_dependence(each, found) if is_first else each)
-    findings.conclusions = [conclude(claim, caveats) for claim in claims]
+    # A breach is the one question that the user spelt out, so it is answered first.
+    asked = sorted(claims, key=lambda claim: not (claim.output or "").endswith(".breach"))
+    findings.conclusions = [conclude(claim, caveats) for claim in asked]
     for output, rows in list(_by_output(leading).items())[:_MAX_OUTPUTS]:
         claim = next((each for each in claims if each.output == output), None)
         bars = _bars(ranked.get(output, rows), claim, estimators)

@@ -1,7 +1,8 @@
-"""One output's inputs, ranked by any kind of index: as a claim, a chart and tables."""
+"""One output's inputs, ranked by any kind of index: as a claim, and tables with bars."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 from sensiflow.core.errors import in_words
@@ -12,7 +13,9 @@ from sensiflow.results.charts import Bars, Chart
 from sensiflow.results.findings import Claim, Index, Section, Table
 from sensiflow.results.labels import index_label, index_name, index_words, named
 
-MAX_BARS, _COLUMNS = 15, 3
+MAX_BARS, _COLUMNS, _MAX_PAIRS = 15, 3, 10
+_SAME = 0.01
+"""Shares that all lie within a point of each other tell a reader the same."""
 
 Column = dict[str, Index]
 """One kind of index from one estimator, by input."""
@@ -82,23 +85,30 @@ class Ranking:
         )
         return Claim(top.estimator, top.output, self._filled(self.measure.lead) + self._runners_up(), limits)
 
-    def _chart(self) -> Bars:
-        top, names = self.top, [row.input for row in self.rows[:MAX_BARS]]
-        mixed = len({column[top.input].estimator for column in self.charted.values()}) > 1
-        series = [
-            trace_of(index_words(kind, column[top.input].estimator * mixed), [column[name] for name in names])
-            for kind, column in self.charted.items()
-        ]
+    def bars(self, rows: Sequence[Index]) -> Bars:
+        top = self.top
         axis = index_label(top.estimator, top.output, top.index, top.input).titled(
             self._filled(self.measure.axis)
         )
-        return Bars(self._filled(self.measure.chart), [named(name).text for name in names], series, axis)
+        names = [named(row.input).text for row in rows]
+        return Bars(self._filled(self.measure.chart), names, [trace_of(index_words(top.index), rows)], axis)
 
-    def _tables(self) -> list[Table]:
+    def _echoes(self) -> dict[str, float]:
+        """The estimators that only give the charted shares over again, each with its widest gap to them."""
+        gaps = grouped(
+            (row.estimator, math.inf if first is row else abs(row.value - first.value))
+            for row in self.indices
+            if row.index != "second" and (first := self.charted.get(row.index, {}).get(row.input, row))
+        )
+        return {label: max(own) for label, own in gaps.items() if max(own) < _SAME}
+
+    def _tables(self, echoes: Container[str]) -> list[Table]:
         """Of a few columns each, with an estimator's columns kept together. Pairs of inputs have their own."""
         columns, names = columns_of(self.indices), [row.input for row in self.rows]
         packs: list[list[tuple[str, str]]] = []
-        for own in grouped((key[0], key) for key in columns if key[1] != "second").values():
+        for own in grouped(
+            (key[0], key) for key in columns if key[1] != "second" and key[0] not in echoes
+        ).values():
             if packs and len(packs[-1]) + len(own) <= _COLUMNS:
                 packs[-1] += own
             else:
@@ -107,10 +117,12 @@ class Ranking:
         for pack in packs + [[key] for key in columns if key[1] == "second"]:
             sources, kind = list(dict.fromkeys(label for label, _ in pack)), "indices"
             if pack[0][1] == "second":
-                names = [
-                    row.input for row in sorted(columns[pack[0]].values(), key=lambda row: -abs(row.value))
-                ]
-                kind = "second-order indices"
+                pairs = sorted(columns[pack[0]].values(), key=lambda row: -abs(row.value))
+                names = [row.input for row in pairs[:_MAX_PAIRS]]
+                kind = (
+                    f"the {_MAX_PAIRS} largest of {len(pairs):,} " * (len(pairs) > _MAX_PAIRS)
+                    + "second-order indices"
+                )
             cells = {
                 index_words(key[1], key[0] if sources[1:] else ""): [
                     shown(columns[key].get(name)) for name in names
@@ -118,7 +130,8 @@ class Ranking:
                 for key in pack
             }
             title = f"{named(self.top.output).text}: {kind} from {' and '.join(sources)}"
-            tables.append(Table(title, {"input": [named(name).text for name in names], **cells}))
+            bars = self.bars(self.rows) if (self.top.estimator, self.top.index) in pack else None
+            tables.append(Table(title, {"input": [named(name).text for name in names], **cells}, bars=bars))
         return tables
 
     def section(self, remarks: Sequence[str] = (), exhibits: Sequence[Chart | Table] = ()) -> Section:
@@ -128,8 +141,10 @@ class Ranking:
             named(row.input) for row in self.rows if self._size(row)[0] <= 0 and row.low is not None
         ]:
             paragraphs.append(f"The {self._words['index']} cannot be told from 0 for {in_words(unclear)}.")
-        if len(self.rows) > MAX_BARS:
-            paragraphs.append(f"The chart shows the {MAX_BARS} largest of {len(self.rows)} inputs.")
-        return Section(
-            self._filled(self.measure.title), paragraphs, [self._chart(), *(exhibits or self._tables())]
-        )
+        echoes = self._echoes()
+        paragraphs += [
+            f"The indices from {label} agree with these to within {math.ceil(1000 * gap or 1) / 10:g} points."
+            " indices.csv has them."
+            for label, gap in echoes.items()
+        ]
+        return Section(self._filled(self.measure.title), paragraphs, exhibits or self._tables(echoes))

@@ -11,7 +11,6 @@ from sensiflow.core.errors import InputError, listing
 from sensiflow.core.spec import located
 from sensiflow.estimators.base import Experiment
 from sensiflow.estimators.emulated.facts import EmulatorFit
-from sensiflow.files.yaml_text import dump_yaml
 from sensiflow.models.abilities import External
 from sensiflow.models.base import Context
 from sensiflow.models.custom.base import CodeModel
@@ -62,7 +61,7 @@ class RunDetails:
         is_whole = context.detail or isinstance(study.bound.model, CodeModel | External)
         skipped = study.bound, Context(context.seed, context.level, context.threads)
         # Facts may hold large arrays.
-        shown = Findings(answers=findings.answers, tables=findings.tables, sections=findings.sections)
+        shown = replace(findings, facts=[], replications=[])
         plans = (design.plan for design in study.designs if not isinstance(design, Existing))
         experiment = next((plan.experiment for plan in plans if plan.measures_noise), None)
         emulators = _Emulators(
@@ -126,5 +125,5 @@ class RunDetails:
             "sensiflow": __version__,
         }
         with labelled(self.labels):
-            shown, config = replace(self.findings, sections=sections), dump_yaml(dict(self.config))
-            return render_page(whole, shown, facts, self.outputs, config, "This config")
+            shown = replace(self.findings, sections=sections)
+            return render_page(whole, shown, facts, self.outputs, self.config, "This config")

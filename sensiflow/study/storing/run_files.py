@@ -59,11 +59,7 @@ def write_run(
         sources={document.file.name: document.sha256} if document.file else {},
         read=read,
         seed=spec.seed,
-        facts={
-            "Model": str(spec.model["type"]),
-            "Reporting date": str(spec.date or ""),
-            "Seed": str(spec.seed),
-        },
+        facts={"Model": str(spec.model["type"]), "Seed": str(spec.seed)},
         outputs=study.outputs,
         repeats=repeats,
     )
@@ -103,16 +99,17 @@ def _write_files(
     write_tables(path, findings.tables)
     if results.checks:
         write_junit(path / "junit.xml", results.name, results.checks)
-    configs = {name: dump_yaml(config) for name, config in record.configs.items()}
-    for name, text in configs.items():
-        (path / name).write_text(text, encoding="utf-8")
+    for name, config in record.configs.items():
+        (path / name).write_text(dump_yaml(config), encoding="utf-8")
     facts = {
         **record.facts,
         "Run": f"{started:%Y-%m-%d %H:%M} UTC",
         "Evaluations": f"{results.evaluations:,}" * bool(results.evaluations),
         "sensiflow": __version__,
     }
-    page = render_page(results, findings, facts, record.outputs, configs["config.yaml"], record.repeats)
+    page = render_page(
+        results, findings, facts, record.outputs, record.configs["config.yaml"], record.repeats
+    )
     (path / "report.html").write_text(page, encoding="utf-8")
     if record.configs["config.yaml"].get("report", {}).get("xlsx"):
         from sensiflow.report.xlsx import workbook

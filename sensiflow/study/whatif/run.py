@@ -9,8 +9,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from sensiflow.config.overrides import with_values
-from sensiflow.core.errors import InputError, suggest, under
+from sensiflow.core.errors import InputError, in_words, suggest, under
 from sensiflow.core.progress import Progress, no_progress, reporting_to
+from sensiflow.core.series import without_steps
 from sensiflow.core.spec import located
 from sensiflow.core.spec_errors import validate
 from sensiflow.core.trees import grouped
@@ -26,7 +27,7 @@ from sensiflow.models.base import Context
 from sensiflow.report.whatif import describe_change, describe_predictions
 from sensiflow.results.directory import Destination
 from sensiflow.results.findings import Findings
-from sensiflow.results.labels import labelled
+from sensiflow.results.labels import labelled, named
 from sensiflow.results.outcome import Results
 from sensiflow.study.conclude import conclude
 from sensiflow.study.estimate import estimate
@@ -136,6 +137,12 @@ def whatif(
             lead = describe_predictions(predictions, run.stored.results.metrics * run.design.plan.follows_law)
         if study.designs:
             lead.extend(describe_change(run.changes, run.stored, own.findings))
+        lead.titles.append(
+            f"What if: {in_words(map(named, without_steps(study.outputs)), 3)} under other assumptions"
+        )
+        lead.limits.append(
+            "These figures come from an emulator of earlier runs, which only guesses beyond them."
+        )
         lead.notes.append(
             f"These answers come from the {run.design.plan.rows:,} evaluations of the run {Path(*folder.parts[-2:])}."
         )

@@ -10,7 +10,7 @@ from sensiflow.report.indices.ranking import MAX_BARS, Ranking
 from sensiflow.report.indices.wording import word
 from sensiflow.results.charts import Bars, Chart, Trace
 from sensiflow.results.findings import Claim, Findings, Section, Table
-from sensiflow.results.labels import named
+from sensiflow.results.labels import Label, named
 
 _NOTABLE = 0.35
 """An input is named if its score is this share of the largest, since it then has over a tenth of that one's part."""
@@ -39,8 +39,9 @@ def _is_rough(fact: Breached) -> bool:
     return high - low > _ROUGH * min(value, 1 - value)
 
 
-def _at(name: str, value: float | str) -> str:
-    return f"{named(name)} at {value if isinstance(value, str) else named(name).unit.show(value)}"
+def _at(name: str, value: float | str) -> Label:
+    label = named(name)
+    return Label(f"{label.text} at {value if isinstance(value, str) else label.unit.show(round(value, 15))}")
 
 
 def _farthest(way: Way) -> list[str]:
@@ -54,23 +55,23 @@ def _scenario(way: Way) -> str:
     others = [name for name in others if abs(way.scores[name]) >= _NOTABLE * abs(way.scores[first])]
     beside = [_at(name, way.values[name]) for name in others[: _MAX_NAMED - 1]]
     rest = f", and smaller moves in {len(others) - len(beside)} more" * (len(others) > len(beside))
-    return _at(first, way.values[first]) + f" with {in_words(beside)}" * bool(beside) + rest
+    return str(_at(first, way.values[first])) + f" with {in_words(beside)}" * bool(beside) + rest
 
 
 def _chart(number: int, way: Way) -> Bars:
-    names = _farthest(way)[:MAX_BARS]
+    names, axis = _farthest(way)[:MAX_BARS], "standard deviations from the median, in normal scores"
     return Bars(
-        f"Way {number}: {way.share:.0%} of the breaches",
-        [_at(name, way.values[name]) for name in names],
-        [Trace("normal score", [way.scores[name] for name in names])],
-        "standard deviations from the median, in normal scores",
+        f"Way {number} to breach, at its most likely point: {way.share:.0%} of the breaches",
+        [_at(name, way.values[name]).text for name in names],
+        [Trace(axis, [way.scores[name] for name in names])],
+        axis,
     )
 
 
-def _ways_section(fact: Breached, event: str, lead: str) -> Section:
+def _ways_section(fact: Breached, event: str) -> Section:
     output, (value, low, high) = named(fact.breach.output), map(_percent, fact.probability)
     paragraphs = [
-        f"{lead}. The probability is {value}, with an interval from {low} to {high}. It comes from an emulator of "
+        f"The probability is {value}, with an interval from {low} to {high}. It comes from an emulator of "
         f"{fact.runs:,} runs, of which {fact.breaching:,} were breaches. Each run counts by how likely it is.",
         "Each separate way to breach has a most likely point: the least unusual values of the inputs that take "
         f"{output} to the threshold. Real breaches scatter around and beyond it. An input may move there only because "
@@ -120,6 +121,6 @@ def _breached(fact: Breached) -> Findings:
     ]
     ranking = Ranking(BREACH, fact.indices, event=event, chance=_percent(chance))
     return Findings(
-        sections=[_ways_section(fact, event, lead), ranking.section()],
+        sections=[_ways_section(fact, event), ranking.section()],
         claims=[Claim(*about, lead, limits * _is_rough(fact), aside=aside)],
     )

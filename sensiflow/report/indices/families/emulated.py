@@ -39,10 +39,10 @@ def _fit(fact: facts.EmulatorFit) -> Findings:
             else ""
         )
         + (", and the intervals allow for that." if fact.learned else ", so the emulator was not used.")
-        + " An event too rare for any run to have met it cannot show here."
+        + " An event too rare for any run to have met it cannot show here." * (not fact.position)
     )
     axes = output.titled("from the model"), output.titled("from the emulator")
-    chart = Lines(f"Predicted against actual {output}", ends, traces, *axes)
+    chart = Lines("Predicted against actual", ends, traces, *axes, small=True)
     return Findings(sections=[Section(f"How well {output} was learned", [text], [chart])])
 
 
@@ -56,7 +56,7 @@ def _curve_chart(output: Label, curve: facts.EffectCurve, span: tuple[float, flo
     is_choice = not isinstance(curve.x, np.ndarray)
     trace = Trace(output.text, *curve.mean, style="points" if is_choice else "line")
     known = named(curve.input)
-    return Lines(f"Effect of {known}", curve.x, [trace], known, output, y_range=span)
+    return Lines(f"Effect of {known}", curve.x, [trace], known, output, y_range=span, small=True)
 
 
 def _pairs_table(output: Label, pairs: list[tuple[tuple[str, str], Estimate[float]]]) -> Table:
@@ -71,7 +71,7 @@ def _effects(fact: facts.Effects) -> Findings:
     output, largest = named(fact.output), np.ptp(fact.curves[0].mean.value)
     curves = [curve for curve in fact.curves[:_MAX_CURVES] if np.ptp(curve.mean.value) >= _FLAT * largest]
     paragraphs = [
-        f"Each curve is the mean of {output} when one input is known, from that input's 1% to its 99% quantile."
+        "Each curve is the mean of the output when one input is known, from that input's 1% to its 99% quantile."
         + (" Inputs that depend on it move with it." if fact.dependent else "")
         + " main_effects.csv has the curve of every input.",
         "Two inputs interact when the effect of one depends on the other. The table gives the share of variance in "

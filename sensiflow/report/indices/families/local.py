@@ -30,8 +30,8 @@ def _setting(name: str, label: str, options: Container[str]) -> str:
         return label
 
 
-def _tornado(output: Label, widest: Sequence[Shocked], fact: Swings) -> tuple[Bars, Table]:
-    """The swings as a chart, and the settings at their ends."""
+def _tornado(output: Label, widest: Sequence[Shocked], fact: Swings) -> Table:
+    """The ends of each swing, and the settings there."""
     level = fact.level
     base, series, reach = widest[0].base, [], float(widest[0].swing().mean()) / 10
     for side, name in enumerate(("lowest output", "highest output")):
@@ -53,7 +53,7 @@ def _tornado(output: Label, widest: Sequence[Shocked], fact: Swings) -> tuple[Ba
     chart = Bars(
         title, [row[0] for row in rows], series, Label("change from the base case", output.unit.difference)
     )
-    return chart, Table.of_rows(f"{output.text} at the ends of each swing", header, rows)
+    return Table.of_rows(title, header, rows, bars=chart)
 
 
 def _claim(fact: Swings, output: str, widest: Sequence[Shocked]) -> Claim:
@@ -111,10 +111,10 @@ def _swings(fact: Swings) -> Findings:
             "model's own response; Shapley effects show what an input explains together with those that move with it."
         )
         findings.notes.append(f"{label}: {paragraphs[-1]}")
-    outputs, exhibits = list(fact.shocked)[:_MAX_OUTPUTS], list[Bars | Table]()
+    outputs, exhibits = list(fact.shocked)[:_MAX_OUTPUTS], []
     for output in outputs:
         widest = sorted(fact.shocked[output], key=lambda each: -each.swing().mean())[:_MAX_BARS]
-        exhibits += _tornado(named(output), widest, fact)
+        exhibits.append(_tornado(named(output), widest, fact))
         if output == outputs[0] and widest[0].swing().any():
             findings.claims.append(_claim(fact, output, widest))
     findings.sections.append(Section(f"One input at a time ({label})", paragraphs, exhibits))

@@ -74,7 +74,13 @@ def _section(fact: Stressed, ranking: Ranking) -> Section:
     if any(found.input not in found.gammas for found in inputs):
         remarks.append("Labels have no order, so each has its own Gamma, and its mean is its probability.")
     header = ["input", "gamma", "mean before", "stressed mean"]
-    table = Table.of_rows(f"{named(fact.output).text}: indices from {fact.estimator}", header, rows)
+    some = f", the {MAX_BARS} largest of {len(ranking.rows)}" * (len(ranking.rows) > MAX_BARS)
+    table = Table.of_rows(
+        f"{named(fact.output).text}: indices from {fact.estimator}{some}",
+        header,
+        rows,
+        bars=ranking.bars(largest),
+    )
     return ranking.section(remarks, [table, *map(_chart, inputs[:_MAX_CHARTS])])
 
 
