@@ -128,9 +128,13 @@ class _Book:
 
 
 def workbook(
-    results: Results, tables: Sequence[Table], config: Mapping[str, Any], facts: Mapping[str, str]
+    results: Results,
+    tables: Sequence[Table],
+    config: Mapping[str, Any],
+    facts: Mapping[str, str],
+    subject: str,
 ) -> bytes:
-    """`facts` are those that the page lists."""
+    """`facts` are those that the page lists, and `subject` is its title if the config gives none."""
     made, report = _Book(file := BytesIO()), config["report"]
     summary = made.sheet("Summary")
     summary.set_column(0, 0, 22)
@@ -143,7 +147,7 @@ def workbook(
     with labelled({**known_labels(), **{figure_name(row): label_of(row) for row in results.indices}}):
         fates = [f"{name}: {made.table(name, parts)}" for name, parts in tracked(by_name.items(), "sheets")]
     lines = {
-        "Title": [report.get("title") or results.name],
+        "Title": [report.get("title") or subject],
         "Author": [report.get("author")],
         "Reporting date": [config.get("date")],
         "Status": [results.status + f" ({passed} of {len(checks)} checks passed)" * bool(checks)],

@@ -12,6 +12,7 @@ from sensiflow.execution import checkpoint
 from sensiflow.files.yaml_text import dump_yaml
 from sensiflow.models.abilities import External
 from sensiflow.report.page import render_page
+from sensiflow.report.summary import default_title
 from sensiflow.results.directory import RunFolder
 from sensiflow.results.findings import Findings, Index, Metric, Table
 from sensiflow.results.outcome import FORMAT_VERSION, Results
@@ -107,14 +108,14 @@ def _write_files(
         "Evaluations": f"{results.evaluations:,}" * bool(results.evaluations),
         "sensiflow": __version__,
     }
-    page = render_page(
-        results, findings, facts, record.outputs, record.configs["config.yaml"], record.repeats
-    )
+    config = record.configs["config.yaml"]
+    page = render_page(results, findings, facts, record.outputs, config, record.repeats)
     (path / "report.html").write_text(page, encoding="utf-8")
-    if record.configs["config.yaml"].get("report", {}).get("xlsx"):
+    if config.get("report", {}).get("xlsx"):
         from sensiflow.report.xlsx import workbook
 
-        content = workbook(results, tables + findings.tables, record.configs["config.yaml"], facts)
+        subject = default_title(findings, record.outputs, config)
+        content = workbook(results, tables + findings.tables, config, facts, subject)
         (path / "results.xlsx").write_bytes(content)
     for text in results.warnings:
         folder.log(f"warning: {text}")
