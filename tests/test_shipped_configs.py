@@ -119,7 +119,7 @@ def test_the_offline_example_follows_its_own_comment(cli):
             subprocess.run([sys.executable, *arguments], check=True)
         else:
             assert (done := cli(*arguments)).status == 0
-    assert "Mortality drives Reserve most" in done.out
+    assert "Mortality drives reserve most" in done.out
 
 
 def test_init_never_overwrites(cli):
@@ -182,5 +182,5 @@ def test_the_report_in_a_browser(cli, configs, tmp_path):
     seen = json.loads(re.search("<title>(.*?)</title>", dom)[1])
     assert (seen["overlaps"], seen["overflow"], seen["requests"], seen["figures"]) == (0, False, 0, 2)
     assert seen["conclusion"] < 200
-    # Each input has three bars, of which the Shapley effect is the last: market's against life's.
-    assert seen["bars"][2] / seen["bars"][5] == pytest.approx(0.591802 / 0.177567, rel=0.01)
+    # The Shapley effects: market's against life's.
+    assert seen["bars"][0] / seen["bars"][1] == pytest.approx(0.591802 / 0.177567, rel=0.01)

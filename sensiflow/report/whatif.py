@@ -136,8 +136,8 @@ def describe_predictions(found: Predictions, base_case: Sequence[Metric]) -> Fin
         "Predictions", ["point", "output", "predicted", *["actual"] * bool(found.actual)], rows
     )
     name, first = next(iter(found.values.items()))
-    known = {"base case": [base[name]] * 3} if name in base else {}
-    known |= dict(zip(found.points, np.transpose(first).tolist(), strict=True))
+    known = {"base case": (base[name],) * 3} if name in base else {}
+    known |= {point: first.row(k) for k, point in enumerate(found.points)}
     trace = Trace(named(name).heading, *np.transpose(list(known.values())))
     bars = [Bars(f"{named(name).text} at each point", list(known), [trace], named(name))] * (
         1 < len(known) <= _MAX_BARS

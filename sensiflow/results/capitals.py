@@ -31,8 +31,8 @@ swaption symmetric tail take target tax technical term terminal test the thresho
 turnover ultimate underwriting unemployment unit unlisted upper lower validation valuation value variable variance
 volatility volatilities volume wage weight wind windstorm withdrawal written year yearly yield
 """.split()  # noqa: SIM905
-_OPENING = re.compile(r"[A-Z][a-z]+(?=[-,: ]|$)(?! \d|.*\b([A-Z][a-z]|([A-Z]|[IVX]+)\b))")
-"""A word that is followed by no number, other capitalised word, letter or Roman numeral, as in "Solvency II"."""
+_OPENING = re.compile(r"[A-Z][a-z]+(?=[-,: ]|$)(?! \d|[^,:(]*\b([A-Z][a-z]|([A-Z]|[IVX]+)\b))")
+"""A word whose phrase goes on with no number, other capitalised word, letter or Roman numeral, as in "Solvency II"."""
 
 
 def in_sentence(label: str) -> str:

@@ -32,7 +32,7 @@ def study(**keys):
 )
 def test_every_way_to_label_an_output(keys, tmp_path):
     first = run(study(**keys), out=tmp_path / "out")
-    assert first.conclusions[0].startswith("Lapse <rate> drives Claims reserve most")
+    assert first.conclusions[0].startswith("Lapse <rate> drives claims reserve most")
     assert {(row.output, row.input) for row in first.indices} == {("loss_y", name) for name in INPUTS}
     assert "averages EUR 6,000m" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert run(tmp_path / "out/config.yaml").conclusions == first.conclusions
@@ -44,7 +44,7 @@ def test_every_way_to_label_an_output(keys, tmp_path):
 )
 def test_no_sentence_or_chart_uses_a_name_that_has_a_label(estimator, tmp_path):
     run(study(outputs={"loss_y": RESERVE}, estimators=[estimator]), out=tmp_path / "out")
-    page = (tmp_path / "out/report.html").read_text(encoding="utf-8").partition("<h2>All figures")[0]
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8").partition("<h2>The figures")[0]
     page = re.sub("(?s)<small>.*?</small>|The model&#39;s settings.*?</figure>", "", page)
     assert not re.findall("tail_df|other_x|loss_y|<rate>", page)
     assert "Claims" not in (tmp_path / "out/indices.csv").read_text(encoding="utf-8")
@@ -74,7 +74,7 @@ def test_a_misspelt_name_is_warned_of_and_equal_labels_stay_apart():
 
 def test_a_built_in_model_names_its_figures_and_shares_one_unit(configs):
     results = run(configs / "scr_independent.yaml", overrides={"outputs": {"bscr": {"unit": "EUR m"}}})
-    assert results.conclusions[0].startswith("Market risk drives Basic SCR most")
+    assert results.conclusions[0].startswith("Market risk drives basic SCR most")
     assert (
         results.conclusions[1].startswith("In the base case,") and "is EUR 65.44m" in results.conclusions[1]
     )
@@ -94,10 +94,10 @@ def test_a_replicated_index_is_a_share_and_its_variant_is_named(tmp_path):
     results = run(config, out=tmp_path / "out", workers=1)
     assert " drives " in results.conclusions[0]
     assert results.conclusions[1].startswith(
-        "Over 2 seeds of the variant wide, Sobol first-order index of Volume"
+        "Over 2 seeds of the variant wide, Sobol first-order index of volume"
     )
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    shown = re.search(r"index of Volume for loss_y: mean \(wide.sobol\)</td><td[^>]*>([\d.]+)%", page)
+    shown = re.search(r"index of volume for loss_y: mean \(wide.sobol\)</td><td[^>]*>([\d.]+)%", page)
     # Var X E[Y]² / Var XY, with coefficients of variation of 0.2 and 1 / sqrt(12).
     assert float(shown[1]) == pytest.approx(100 * 0.04 / (1.04 * (1 + 1 / 12) - 1), abs=1)
 

@@ -30,7 +30,7 @@ def test_a_warning_keeps_names_as_typed_and_its_caveat_has_labels():
     assert warning.startswith("dgsm, y: ")
     assert "a, {b|c}." in warning
     assert caveat == Caveat("dgsm", "y", caveat.clause)
-    assert caveat.clause.endswith("Lapses and {b|c}")
+    assert caveat.clause.endswith("lapses and {b|c}")
 
 
 def test_a_figure_chooses_between_two_wordings():

@@ -37,7 +37,7 @@ def records(sheet):
 
 def of_tables(*tables):
     results = Results("study", "ok", 0, 0.95, [], [], [], [], [], [])
-    return BytesIO(workbook(results, tables, {"report": {"notes": []}}, {}))
+    return BytesIO(workbook(results, tables, {"report": {"notes": []}}, {}, "study"))
 
 
 def test_each_csv_has_a_sheet_with_the_same_numbers(cli, write):

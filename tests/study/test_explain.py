@@ -68,7 +68,7 @@ def test_a_product_and_a_sum_have_their_closed_forms(explain):
     (ranges,) = (row for row in rows_of(done.folder / "orders.csv")[:4] if row["item"] == A)
     assert (float(ranges["least"]), float(ranges["greatest"])) == (3 * 4, 7 * 5)
     page = (done.folder / "report.html").read_text(encoding="utf-8")
-    assert page.index('id="conclusion"') < page.index('"bars waterfall"') < page.index("<h2>Checks")
+    assert page.index('id="conclusion"') < page.index('"bars waterfall"') < page.index('id="checks"')
     again = explain(done.folder / "old.yaml", done.folder / "config.yaml")
     assert again.rows == done.rows
 

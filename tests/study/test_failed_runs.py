@@ -249,4 +249,4 @@ def test_the_section_of_a_stress_shows_the_widened_intervals():
     )
     section = next(each for each in findings_of(results).sections if each.title.startswith("What it takes"))
     assert "failed_runs" in codes(results)
-    assert set(section.exhibits[0].series[0].low) == {row.low for row in results.indices}
+    assert set(section.exhibits[0].bars.series[0].low) == {row.low for row in results.indices}
