@@ -34,7 +34,7 @@ def test_an_input_that_the_model_does_not_read(estimators):
 def test_the_main_job_says_it_of_health_alone(configs):
     text = conclusion(configs / "scr_dependent.yaml")
     assert "Health risk has little or no effect of its own" in text
-    assert "correlation with Life risk and Non-life risk." in text
+    assert "correlation with life risk and non-life risk." in text
 
 
 @pytest.mark.parametrize(

@@ -176,7 +176,7 @@ def test_readers_get_labels_and_units_and_files_keep_the_names(explain):
     done = explain(old, new, "--verbose", "--group", "costs=fees")
     assert done.out.startswith(
         "Profit rose by EUR 0.9m, from EUR 50.0m to EUR 50.9m. "
-        "The contributions: Discount rate EUR +100.0m, Claims EUR -99.1m."
+        "The contributions: discount rate EUR +100.0m, claims EUR -99.1m."
     )
     lines = {" ".join(line.split()) for line in done.out.splitlines()}
     assert lines >= {f"Discount rate {A} 2.5% 5%", f"Claims {B} EUR 50m EUR 149.12m", f"c {C} 1 2"}

@@ -198,5 +198,5 @@ def test_bad_input_is_refused_before_any_work(table, columns, model, sections, m
 
 def test_the_example_runs_and_its_saved_config_repeats_it(configs, tmp_path):
     results = run(configs / "data_sample.yaml", out=tmp_path / "run")
-    assert results.conclusions[0].startswith("Interest rate drives Best estimate") and not results.warnings
+    assert results.conclusions[0].startswith("Interest rate drives best estimate") and not results.warnings
     assert run(tmp_path / "run" / "config.yaml").indices == results.indices
