@@ -3,11 +3,11 @@ CONFIG ?= configs/scr_dependent.yaml
 BIN := .venv/bin
 
 GATES := $(basename $(notdir $(wildcard baselines/*.yaml)))
-BENCHMARKS ?= speed accuracy peers control_variates auto auto_intervals auto_peers breach surrogate given_data heavy_tails \
-	heavy_tail_rows stress failed_runs slow_model workbook credit_speed credit_large credit_coverage credit_paper esg_speed \
+BENCHMARKS ?= headline speed accuracy peers control_variates auto auto_intervals auto_peers breach surrogate given_data \
+	heavy_tails heavy_tail_rows stress failed_runs slow_model workbook credit_speed credit_large credit_coverage credit_paper esg_speed \
 	esg_accuracy alm_speed alm_accuracy solvency solvency_large stresses whatif
 
-.PHONY: run test test-oldest lint regression baselines docs bench
+.PHONY: run test test-oldest lint regression baselines docs bench bench-short
 
 run: .venv/.run
 	$(BIN)/sensiflow run $(CONFIG)
@@ -50,6 +50,10 @@ bench: .venv-bench/.ready
 		OPENBLAS_NUM_THREADS=1 .venv-bench/bin/python -m benchmarks.$$name || echo "benchmarks.$$name: MISSED or failed"; \
 	done | tee runs/bench.txt
 	@! grep MISSED runs/bench.txt
+
+# The README's table.
+bench-short: .venv-bench/.ready
+	@OPENBLAS_NUM_THREADS=1 .venv-bench/bin/python -m benchmarks.headline
 
 .venv-bench/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv-bench

@@ -110,6 +110,35 @@ def quick_to_leave(folder: Path) -> AlmModel:
     )
 
 
+def drawn(folder: Path, number: int) -> AlmModel:
+    """A fund and a market at random, in about the range of the three above."""
+    draw = np.random.default_rng([2026, number]).uniform
+    rate, guarantee, age = draw(0.01, 0.04), draw(-0.005, 0.02), int(draw(30, 60))
+    equity, property_ = draw(30, 250), draw(10, 100)
+    risky = {"equity": {"vol": draw(0.14, 0.25)}, "property": {"vol": draw(0.08, 0.15)}}
+    return _model(
+        int(draw(25, 51)),
+        {"EUR": _economy(rate, draw(0.005, 0.013), draw(0.03, 0.1), **risky)},
+        [["EUR.equity", "EUR.property", draw(0.2, 0.6)], ["EUR.equity", "EUR.nominal.y", draw(-0.3, 0.3)]],
+        model_points=write_points(
+            folder / "points.csv", int(draw(8, 40)), (guarantee, guarantee + 0.01), (age, age + 25)
+        ),
+        assets=_assets(
+            folder / "assets.csv",
+            {"EUR": (1010 - equity - property_, rate + draw(-0.01, 0.01), rate, int(draw(7, 21)))},
+            [
+                f"equity,EUR,{equity},{equity * draw(0.95, 1.25)},,,",
+                f"property,EUR,{property_},{property_ * draw(0.95, 1.25)},,,",
+                "cash,EUR,30,30,,,",
+            ],
+        ),
+        balance_sheet={"ppe": 30, "capitalisation_reserve": 10},
+        lapses={"structural": draw(0.02, 0.06)},
+        expenses={"on_reserves": draw(0.001, 0.003)},
+        investment={"bond_term": int(draw(7, 16))},
+    )
+
+
 def large_book(folder: Path) -> AlmModel:
     """2,000 cohorts, whose guarantees, charges, ages and seniorities all differ, on the shipped market."""
     fund = {

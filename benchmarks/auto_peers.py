@@ -21,16 +21,27 @@ from sensiflow.sampling.sobol import scrambled_sobol
 RUNS, BASE_POINTS, MAX_TERMS = 500, 10_000, 500
 
 
-def gaussian_process(x, y):
-    size = x.getDimension()
-    fitter = ot.GaussianProcessFitter(
-        x, y, ot.MaternModel([3.0] * size, [1.0], 2.5), ot.ConstantBasisFactory(size).build()
-    )
-    fitter.setOptimizationBounds(ot.Interval([0.05] * size, [200.0] * size))
+def regression(x, y, kernel=None, tune=True):
+    """Matérn 5/2 with a nugget, by maximum likelihood. The default optimiser stops after its first few steps."""
+    size, search = np.shape(x)[1], ot.NLopt("LD_LBFGS")
+    if kernel is None:
+        kernel = ot.MaternModel([3.0] * size, [1.0], 2.5)
+        kernel.setNuggetFactor(0.01)
+        kernel.activateNuggetFactor(True)
+    search.setMaximumCallsNumber(100)
+    search.setCheckStatus(False)
+    fitter = ot.GaussianProcessFitter(x, y, kernel, ot.ConstantBasisFactory(size).build())
+    fitter.setOptimizationAlgorithm(search)
+    fitter.setOptimizationBounds(ot.Interval([0.05] * size + [1e-8], [200.0] * size + [2.0]))
+    fitter.setOptimizeParameters(tune)
     fitter.run()
-    regression = ot.GaussianProcessRegression(fitter.getResult())
-    regression.run()
-    return regression.getResult().getMetaModel()
+    algorithm = ot.GaussianProcessRegression(fitter.getResult())
+    algorithm.run()
+    return algorithm.getResult()
+
+
+def gaussian_process(x, y):
+    return regression(x, y).getMetaModel()
 
 
 def sparse_chaos(x, y):
@@ -65,11 +76,11 @@ def error_of_summing(model, seed):
     return sums[:-1] / sums[-1] - model.truth.ravel()
 
 
-def peer(model, fit, seed):
-    """The errors of the emulator's indices, and the seconds."""
+def peer(model, fit, seed, runs=RUNS, rows=128, noiseless=None):
+    """The errors of the emulator's indices, and the seconds. A model with noise is judged by its `noiseless` part."""
     experiment, function = standardised(model)
     law, integrator = experiment.law, Integrator(experiment)
-    points = law.draw(scrambled_sobol(law.dimension, RUNS, np.random.default_rng(seed))).values
+    points = law.draw(scrambled_sobol(law.dimension, runs, np.random.default_rng(seed))).values
     centre, scale, y = points.mean(axis=1)[:, None], points.std(axis=1)[:, None], function(points)
     start = time.process_time()
     emulator = fit(ot.Sample(((points - centre) / scale).T), ot.Sample((y[:, None] - y.mean()) / y.std()))
@@ -77,9 +88,8 @@ def peer(model, fit, seed):
 
     def both(values):
         predicted = np.ravel(emulator(ot.Sample(((values - centre) / scale).T)))
-        return np.array([function(values), y.mean() + y.std() * predicted])
+        return np.array([(noiseless or function)(values), y.mean() + y.std() * predicted])
 
-    rows = 128
     sums = integrator.variances(integrator.mixed(both), range(rows), f"peer {seed}").mean(axis=0)
     per_point = (time.process_time() - fitted) / (8 * rows * integrator.width)
     exact, found = sums[:, :-1] / sums[:, -1:]

@@ -9,9 +9,12 @@ import sys
 import time
 
 import numpy as np
+import openturns as ot
+from scipy.special import ndtr
 
 import sensiflow
 from benchmarks.auto import FIRST_SEED
+from benchmarks.auto_peers import regression
 from benchmarks.breach_problems import PROBLEMS
 from benchmarks.measure import show, time_and_memory
 from benchmarks.risk_models import rmse
@@ -31,25 +34,19 @@ def probabilities(problem, budget, seeds):
     return np.array([(row.value, row.low, row.high) for row in rows]) / problem.probability
 
 
-def ak_mcs(problem, budget, seed):
-    import openturns as ot
-
-    size = len(problem.inputs)
-    pool = np.random.default_rng(seed).normal(size=(100_000, size))
-    y, chosen, near = problem.at_independent(pool.T), list(range(20)), np.arange(len(pool))
-    kernel = ot.MaternModel([3.0] * size, [1.0], 2.5)
+def ak_mcs(problem, budget, seed, noise=0.0):
+    """The relative error. With normal `noise` on the runs, the process's nugget gives each point its chance."""
+    rng, chosen, kernel = np.random.default_rng(seed), list(range(20)), None
+    pool = rng.normal(size=(100_000, len(problem.inputs)))
+    exact, points = problem.at_independent(pool.T), ot.Sample(pool)
+    y = exact + noise * rng.normal(size=len(pool))
     while True:
-        fitter = ot.GaussianProcessFitter(
-            pool[chosen], y[chosen, None], kernel, ot.ConstantBasisFactory(size).build()
-        )
-        fitter.setOptimizationBounds(ot.Interval([0.05] * size, [200.0] * size))
-        fitter.setOptimizeParameters(len(chosen) % 60 == 20)
-        fitter.run()
-        regression = ot.GaussianProcessRegression(fitter.getResult())
-        regression.run()
-        result, kernel = regression.getResult(), fitter.getResult().getCovarianceModel()
-        mean = np.ravel(result.getMetaModel()(pool))
+        result = regression(pool[chosen], y[chosen, None], kernel, tune=len(chosen) % 60 == 20)
+        kernel, mean = result.getCovarianceModel(), np.ravel(result.getMetaModel()(points))
         if len(chosen) >= budget:
+            if noise:
+                fitted = kernel.getAmplitude()[0] * np.sqrt(kernel.getNuggetFactor())
+                return ndtr(-mean / fitted).sum() / ndtr(-exact / noise).sum() - 1
             return np.sum(mean < 0) / np.sum(y < 0) - 1
         # The variance is costly, so it is taken at the points nearest the threshold and at those farthest out.
         near = np.setdiff1d(
@@ -60,8 +57,6 @@ def ak_mcs(problem, budget, seed):
 
 
 def subset_runs(problem, error):
-    import openturns as ot
-
     size = len(problem.inputs)
     model = ot.PythonFunction(size, 1, func_sample=lambda u: problem.at_independent(np.array(u).T)[:, None])
     output = ot.CompositeRandomVector(model, ot.RandomVector(ot.Normal(size)))
@@ -97,7 +92,7 @@ def main(seeds=10, peer_seeds=3):
         show("AK-MCS within 5% from 200 runs", np.mean(np.abs(peer) < 0.05))
     show("largest RMSE of the indices from 300 runs", max(errors), most=0.02)
     show("largest time over a study without a breach", max(times), most=4)
-    setup = "from benchmarks.breach import PROBLEMS, ours"
+    setup = "from benchmarks.breach import PROBLEMS, ours"  # OpenTURNS's libraries count too
     show("20 inputs, peak MB", time_and_memory(setup, "ours(PROBLEMS['sum, 20'], 300, 0)")[1], most=1000)
 
 
