@@ -3,10 +3,12 @@ import os
 import signal
 import sys
 import textwrap
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import typer.main
 import yaml
 from hypothesis import HealthCheck, settings
 
@@ -24,6 +26,9 @@ ROOT = Path(__file__).resolve().parent.parent
 gc.set_threshold(100_000, 20, 20)
 if hasattr(os, "register_at_fork"):  # and so would each forked worker, copying the pages that it touches
     os.register_at_fork(after_in_child=gc.freeze)
+
+# Typer would build every command again for each call.
+typer.main.get_command = cache(typer.main.get_command)
 
 
 def pytest_configure(config):
@@ -49,6 +54,33 @@ def charts_keep_default_margins(request, monkeypatch):
         from sensiflow.report.figures import Figure
 
         monkeypatch.setattr("sensiflow.report.figures.Figure", lambda layout, **keys: Figure(**keys))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def blas_libraries_are_found_once():
+    """Looking through every loaded library takes as long as a small study."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    found = ThreadpoolController()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sensiflow.study.run.threadpool_limits", lambda limits: found.limit(limits=limits))
+        yield
+
+
+@pytest.fixture
+def rough_sums(monkeypatch):
+    """For a test that reads no interval of an emulator's shares, and needs no more than three digits of them."""
+    monkeypatch.setattr("sensiflow.estimators.emulated.answers._MAX_WORK", 1e8)
+
+
+@pytest.fixture
+def rough_hedge(monkeypatch):
+    """For a test that holds however well a fund's hedge is learned."""
+    from sensiflow.models.alm.valuation import pilot
+
+    monkeypatch.setattr(pilot, "_LEAST_EFFORT", 3072)
+    monkeypatch.setattr(pilot, "_learned", {})
 
 
 @pytest.fixture

@@ -76,6 +76,7 @@ def drawn_once(pickled_chart, draw=figures.draw):
     return draw(pickle.loads(pickled_chart))
 
 
+@pytest.mark.usefixtures("rough_hedge")
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_study_runs_and_so_does_the_config_that_it_leaves(cli, schema, monkeypatch, name):
     monkeypatch.setattr(figures, "draw", lambda chart: drawn_once(pickle.dumps(chart)))

@@ -2,7 +2,7 @@
 
 import ast
 import inspect
-import textwrap
+import sys
 from copy import deepcopy
 from functools import cache
 from itertools import pairwise
@@ -22,13 +22,16 @@ _DATED = ["file", "column", "date_column"]
 
 
 @cache
+def _classes(module: str) -> dict[str, ast.ClassDef]:
+    tree = ast.parse(inspect.getsource(sys.modules[module]))
+    return {node.name: node for node in tree.body if isinstance(node, ast.ClassDef)}
+
+
 def field_descriptions(spec: type) -> dict[str, str]:
     """Read from the source only when asked for: Pydantic would do it at every start."""
     found = {}
     for ancestor in reversed([each for each in spec.__mro__ if issubclass(each, Spec)]):
-        definition = ast.parse(textwrap.dedent(inspect.getsource(ancestor))).body[0]
-        assert isinstance(definition, ast.ClassDef)
-        for statement, following in pairwise(definition.body):
+        for statement, following in pairwise(_classes(ancestor.__module__)[ancestor.__name__].body):
             match statement, following:
                 case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(ast.Constant(str(text))):
                     found[name] = " ".join(text.split())

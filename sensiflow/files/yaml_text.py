@@ -6,6 +6,7 @@ Plain scalars follow YAML 1.2, so `no`, `on` and `1:30` are text and `1e-3` is a
 import re
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -64,6 +65,12 @@ class _Composer(yaml.BaseLoader):
         if isinstance(node, yaml.ScalarNode) and tag and tag.endswith(":str"):
             node.style = "'"
         return node
+
+
+@lru_cache(maxsize=16)
+def _nodes(text: str) -> Any:
+    """A study reads an included file again for every variant of its model."""
+    return _Composer(text).get_single_node()
 
 
 def plain_scalar(text: str) -> Any:
@@ -201,7 +208,7 @@ def parse_yaml(text: str, file: Path | None = None) -> Document:
         text = text.replace("\u00a0", " ").replace("\u202f", " ")  # pasted from a word processor
         builder = _Builder()
         try:
-            root = _Composer(text).get_single_node()
+            root = _nodes(text)
         except yaml.MarkedYAMLError as error:
             raise _syntax_error(error, text) from None
         except yaml.reader.ReaderError as error:

@@ -1,10 +1,12 @@
 """Every random stream descends from the config's seed, keyed by purpose and block."""
 
 import hashlib
+from functools import lru_cache
 
 import numpy as np
 
 
+@lru_cache(maxsize=4096)
 def _sequence(seed: int, keys: tuple[str | int, ...]) -> np.random.SeedSequence:
     words = [int.from_bytes(hashlib.sha256(str(key).encode()).digest()[:4], "little") for key in keys]
     return np.random.SeedSequence(seed, spawn_key=tuple(words))

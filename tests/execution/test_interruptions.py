@@ -1,5 +1,6 @@
 """Kills, a full disk, simultaneous runs, workers and a cluster. Each run here is a real process."""
 
+import io
 import json
 import multiprocessing
 import os
@@ -13,7 +14,9 @@ from pathlib import Path
 import pytest
 
 from benchmarks.cases import uniforms
+from sensiflow.cli import main
 
+INSTALL_HANDLER = signal.signal  # which the fixture `cli` replaces
 MODEL = """
     import os, pathlib, time
 
@@ -57,10 +60,37 @@ def start(*options, **keywords):
     return subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **keywords)
 
 
+class Forked:
+    """As `start`, but a copy of this process, which need import nothing again."""
+
+    def __init__(self, *options, prepare=lambda: None):
+        def run():
+            signal.signal, sys.argv = INSTALL_HANDLER, ["sensiflow", "run", "study.yaml", *map(str, options)]
+            sys.stderr = os.fdopen(writing, "w", buffering=1)
+            sys.stdout = io.TextIOWrapper(io.BytesIO())
+            prepare()
+            main()
+
+        self._reading, writing = os.pipe()
+        self._process = multiprocessing.get_context("fork").Process(target=run)
+        self._process.start()
+        os.close(writing)
+        self.pid = self._process.pid
+
+    def poll(self):
+        return self._process.exitcode
+
+    def communicate(self, timeout):
+        self._process.join(timeout)
+        assert self.poll() is not None
+        with os.fdopen(self._reading) as error:
+            return "", error.read()
+
+
 def finish(process):
     error = process.communicate(timeout=120)[1]
     assert "Traceback" not in error, error
-    return process.returncode, error
+    return process.poll(), error
 
 
 def calls():
@@ -76,7 +106,7 @@ def wait_until(condition):
         time.sleep(0.02)
 
 
-def start_held(*options):
+def start_held(*options, start=Forked):
     """A run that stays inside its sixth call until the file `hold` goes."""
     Path("hold").touch()
     process = start(*options)
@@ -125,11 +155,10 @@ def test_a_kill_at_any_moment_harms_nothing(project, cli, event, fragment):
 @pytest.mark.parametrize("room", [100, 3000, 6000])
 def test_a_full_disk_fails_loudly_and_leaves_no_result(project, room):
     def limit():
+        sys.dont_write_bytecode = True
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
-    status, error = finish(
-        start("--workers", 1, preexec_fn=limit, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"})
-    )
+    status, error = finish(Forked("--workers", 1, prepare=limit))
     assert status == 3 and "File too large" in error
     assert latest() == project and len(finished_runs()) == 1
     assert {path.name for path in Path("runs/study").glob("*.partial/*")} <= {
@@ -180,7 +209,7 @@ def test_a_resumed_run_repeats_no_finished_chunk(project, cli, workers, how):
     process = start_held("--out", "out", "--workers", workers)
     (saved,) = Path().glob("out.*.partial/checkpoint.bin")
     wait_until(lambda: saved.read_bytes().count(b"sobol/") >= 3)
-    process.send_signal(how)
+    os.kill(process.pid, how)
     assert finish(process)[0] == (-how if how == signal.SIGKILL else 3) and not Path("out").exists()
     done_before = saved.read_bytes().count(b"sobol/")
     with saved.open("ab") as file:
@@ -194,7 +223,7 @@ def test_a_resumed_run_repeats_no_finished_chunk(project, cli, workers, how):
 
 def test_resume_refuses_a_changed_config_or_model(project, cli):
     process = start_held("--workers", 1)
-    process.kill()
+    os.kill(process.pid, signal.SIGKILL)
     finish(process)
     Path("hold").unlink()
     assert cli("run", "study.yaml", "--resume", "--set", "execution.scheduler=tpc://").status == 2
@@ -227,7 +256,9 @@ def test_a_dask_cluster_gives_the_same_bytes_even_if_a_worker_is_killed(project,
         replicated = ("run", "study.yaml", "--set", "replicate={seeds: 3, show: []}")
         assert cli(*replicated, "--out", "there", *on_cluster).status == 0
         Path("calls").unlink()
-        process = start_held("--out", "survived", *on_cluster)
+        process = start_held(
+            "--out", "survived", *on_cluster, start=start
+        )  # a copy would lack Dask's threads
         os.kill(int(calls()[-1][0]), signal.SIGKILL)
         Path("hold").unlink()
         assert finish(process)[0] == 0

@@ -49,7 +49,9 @@ def study(request, configs, tmp_path_factory):
     if request.param == "scenario_file":
         out = tmp_path_factory.mktemp("scenarios") / "run"
         model = {"type": "esg", "scenarios": 32, "horizon": 2, "market": MARKET, "export": {}}
-        sensiflow.run({"model": model}, out=out, workers=1)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("sensiflow.report.figures.draw", lambda chart: "<svg></svg>")
+            sensiflow.run({"model": model}, out=out, workers=1)
         model = {"type": "scenario_file", "file": out / "scenarios.csv", "curves": {"EUR": {"flat": 0.02}}}
         return load({"model": model}, {})
     name, changes = EXAMPLES[request.param]

@@ -66,7 +66,10 @@ def test_the_files_the_terminal_and_the_report(cli, write):
     ],
     ids=["solvency", "alm", "credit", "scr", "distribution"],
 )
-def test_a_stress_equals_a_separate_run_with_that_change(config, stress):
+def test_a_stress_equals_a_separate_run_with_that_change(config, stress, monkeypatch):
+    monkeypatch.setattr(
+        "sensiflow.models.alm.model.horizon_warnings", lambda *_: []
+    )  # it values a full run-off
     results = sensiflow.run(config | {"stresses": {"S": stress}}, workers=1)
     alone = sensiflow.run(config, overrides=stress, workers=1)
     stressed = [row for row in results.stresses if row.stress == "S"]
@@ -231,6 +234,7 @@ def test_a_resumed_run_values_only_the_stresses_that_are_left(cli, write):
     assert Path("calls").read_text().split() == ["1", "2", "0", "1", "4"]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_the_stored_config_repeats_a_stress_that_names_another_file_or_edits_its_section(cli, write):
     write(
         "high.yaml",

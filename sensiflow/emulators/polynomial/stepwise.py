@@ -63,7 +63,7 @@ def _sweep(matrix: Floats, k: int) -> None:
     """Goodnight's sweep: brings term k into the regression held in `matrix`, or takes it out."""
     pivot, column = matrix[k, k], matrix[:, k].copy()
     row = matrix[k] / pivot
-    matrix -= column[:, None] * row
+    matrix -= np.dot(column[:, None], row[None])  # quicker than broadcasting
     matrix[k], matrix[:, k] = row, -column / pivot
     matrix[k, k] = 1 / pivot
 

@@ -55,8 +55,12 @@ def split_unit(header: str) -> tuple[str, int]:
     return header, 0
 
 
+def header_keys(header: str) -> tuple[str, str]:
+    return name_key(header), name_key(split_unit(header)[0])
+
+
 def answers_to(header: str, name: str) -> bool:
-    return name_key(name) in (name_key(header), name_key(split_unit(header)[0]))
+    return name_key(name) in header_keys(header)
 
 
 def header_power(header: str, name: str) -> int:

@@ -89,10 +89,8 @@ class _Code:
             sys.dont_write_bytecode = wrote_bytecode
             if str(self.folder) in sys.path:
                 sys.path.remove(str(self.folder))
-            new = sys.modules.keys() - before.keys()
-            self.modules |= {
-                name: sys.modules[name] for name in new - self.modules.keys() if self.owns(sys.modules[name])
-            }
+            new = sys.modules.keys() - before.keys() - self.modules.keys()
+            self.modules |= {name: sys.modules[name] for name in new if self.owns(sys.modules[name])}
             for name in self.modules:
                 sys.modules.pop(name, None)
             sys.modules.update({name: before[name] for name in self.modules if name in before})

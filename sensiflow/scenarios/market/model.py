@@ -95,7 +95,7 @@ class Market:
 
     def loading(self, series: Series) -> Floats:
         """The slope (size,) of a log price in the state, which is the same at all dates."""
-        return self._log_price(series, np.zeros(1)).loading
+        return self._log_price(series, np.zeros(0)).loading
 
     def curve_discount(self, currency: str, times: ArrayLike, kind: str = "nominal") -> Floats:
         """Today's zero-coupon prices P(0, t)."""
@@ -135,7 +135,7 @@ class Market:
         if series.term is not None:
             rate = self.rates[series.rate]
             loading[self.factor_rows(series.rate)] = rate.bond_loadings(series.term)
-            return LogPrice(rate.bond_level(times, series.term), loading)
+            return LogPrice(rate.bond_level(times, series.term) if len(times) else times, loading)
         deflator = self._log_deflator(f"{currency}.nominal", times)
         if series.kind == "deflator":
             return deflator
@@ -153,7 +153,8 @@ class Market:
     def _log_deflator(self, name: str, times: Floats) -> LogPrice:
         rate, loading = self.rates[name], np.zeros(self.dynamics.size)
         loading[self._row[name]] = -np.hypot(rate.sigma, rate.eta)
-        return LogPrice(rate.deflator_level(times), loading)
+        # Today's level is 0, and most callers want only the loading.
+        return LogPrice(rate.deflator_level(times) if times.any() else 0 * times, loading)
 
     def widest_price(self, time: float) -> tuple[str, float]:
         """The deflated asset whose logarithm varies most at `time`, and that standard deviation."""

@@ -43,6 +43,7 @@ def test_intervals_cover_an_output_that_is_zero_half_the_time():
 
 
 @pytest.mark.parametrize("copula", [{"copula": "clayton", "theta": 2}, {"copula": "student", "df": 3}])
+@pytest.mark.usefixtures("rough_sums")
 def test_other_copulas_agree_with_sampling_the_model(copula):
     config = formula("x1 + 3 * x2 * x3", uniforms(2) | {"x3": normals(0.3)["x1"]}, dependence=copula)
     results = run(config | {"estimators": [{"method": "surrogate", "samples": 100}, "sobol", "shapley"]})

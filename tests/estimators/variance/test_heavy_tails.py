@@ -119,6 +119,7 @@ def test_a_tail_that_is_truncated_far_out_is_covered_to_its_end():
     assert not results.warnings
 
 
+@pytest.mark.usefixtures("rough_sums")
 def test_a_heavy_tail_that_the_model_makes_is_flagged():
     results = run(
         formula("exp(2 * x1) + x2", normals(1, 10)), {"method": "sobol", "samples": 64}, "surrogate"

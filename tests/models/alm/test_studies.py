@@ -52,6 +52,7 @@ def test_the_shipped_studies_are_valid(configs, name):
 @pytest.mark.parametrize(
     "generator", ["lattice-pca", {"name": "lattice-pca", "randomisations": 2}, {"name": "mt-av"}, "sobol-pca"]
 )
+@pytest.mark.usefixtures("rough_hedge")
 def test_each_figure_is_the_same_alone_as_in_a_full_run(tmp_path, generator):
     alm = books.model(tmp_path, {"generator": generator, "horizon": 3})
     copy = AlmModel.model_validate(alm.model_dump())

@@ -224,6 +224,7 @@ def test_what_was_asked_for_and_not_tested_is_named(export, market, dropped, key
     assert ("test_skipped", {"subject": gap}) in [(each.code, each.figures) for each in warnings]
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_skipped_test_leaves_the_validation_incomplete(export, market, cli, tmp_path):
     file, _ = export({"maturities": [1, 5]}, horizon=5)
     assert (

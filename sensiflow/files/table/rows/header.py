@@ -7,7 +7,7 @@ from itertools import pairwise, takewhile
 
 from sensiflow.core.errors import InputError
 from sensiflow.files.table.cells import Place, Row, has_own_unit, is_name, is_number, quoted, text_of
-from sensiflow.files.table.headings import answers_to, split_unit
+from sensiflow.files.table.headings import header_keys, name_key, split_unit
 from sensiflow.files.table.rows.notes import is_marked_as_comment
 from sensiflow.files.table.source import TableSource
 
@@ -74,8 +74,8 @@ def titles_above(header: Row, rows: list[Row]) -> list[str]:
 
 
 def count_names(row: Row, names: Sequence[str]) -> int:
-    headers = [text_of(cell) for cell in _as_names(row).filled]
-    return sum(any(answers_to(header, name) for header in headers) for name in names)
+    keys = {key for cell in _as_names(row).filled for key in header_keys(text_of(cell))}
+    return sum(name_key(name) in keys for name in names)
 
 
 def _as_names(row: Row) -> Row:
