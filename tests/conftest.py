@@ -70,8 +70,8 @@ def blas_libraries_are_found_once():
 
 @pytest.fixture
 def rough_sums(monkeypatch):
-    """For a test that reads no interval of an emulator's shares, and needs no more than three digits of them."""
-    monkeypatch.setattr("sensiflow.estimators.emulated.answers._MAX_WORK", 1e8)
+    """For a test of `surrogate` that does not need its shares summed to the last digit."""
+    monkeypatch.setattr("sensiflow.estimators.emulated.surrogate._SurrogatePlan.work", 5e7)
 
 
 @pytest.fixture

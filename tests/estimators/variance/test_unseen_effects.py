@@ -42,6 +42,7 @@ def test_options_jumps_and_mild_curves_make_no_tail(model):
     assert not any(growth(model, seed)[0].any() for seed in range(5))
 
 
+@pytest.mark.usefixtures("rough_sums")
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("estimator", ["surrogate", {"method": "sobol", "samples": 1024}], ids=str)
 def test_the_exponential_of_a_normal_is_covered_with_a_warning(estimator, seed):
