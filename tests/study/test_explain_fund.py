@@ -43,6 +43,9 @@ def quarter(
     impaired=0.0,
     dollar=None,
     cash=30.0,
+    bank="AA",
+    building=50,
+    edit=None,
     without=(),
     model=None,
 ):
@@ -80,23 +83,25 @@ def quarter(
         (10 + shares) * 10 * equity,
         quantity=10 + shares,
     )
-    add("offices", "property", 50, 60 * offices)
+    add("offices", "property", building, 1.2 * building * offices)
     economies = {"EUR": {"curve": rate, "nominal": RATES, "equity": {"vol": 0.2}, "property": {"vol": 0.1}}}
     if dollar:
         bond("treasury", 40 * dollar, 0.02, 4, 0, exempt="yes", currency="USD")
         economies["USD"] = {"curve": rate, "nominal": RATES, "fx": {"spot": dollar, "vol": 0.1}}
     cash -= 10 * equity * shares + paid
-    add("deposit", "cash", cash, cash, credit_quality="AA")
+    add("deposit", "cash", cash, cash, credit_quality=bank)
     sheet = {"ppe": 20, "capitalisation_reserve": 30 + gains}
     sheet["own_funds"] = sum(line["book_value"] for line in lines) - (700 - paid) - sum(sheet.values())
 
+    lines = lines[:: -1 if Path(folder).name == "new" else 1]
+    lines = [line | edit(line, row) for row, line in enumerate(lines, 1)] if edit else lines
     folder = Path(folder)
     folder.mkdir(exist_ok=True)
     with (folder / "assets.csv").open("w", newline="") as file:
         header = [name for name in {name: 0 for line in lines for name in line} if name not in without]
         writer = csv.DictWriter(file, header, extrasaction="ignore")
         writer.writeheader()
-        writer.writerows(lines[:: -1 if folder.name == "new" else 1])
+        writer.writerows(lines)
     (folder / "points.csv").write_text(
         f"age,seniority,reserve,guaranteed_rate,charges\n50,1,{700 - paid},0.01,0.005\n"
     )
@@ -136,6 +141,8 @@ def bonds(rate, spread=0.0):
         ({"shares": -3, "switched": 1}, BARE, "trades", 0),
         ({"shares": 2, "switched": 0.5}, BARE, "trades", 0),
         ({"paid": 25}, (), "run_off", -25),
+        ({"cash": 70}, (), "run_off", 40),
+        ({"bank": "BB"}, (), "spreads", 0),
         ({"aged": 1}, BARE, "run_off", None),
     ],
 )
@@ -218,13 +225,70 @@ def test_a_class_that_is_wholly_replaced_is_warned_of(explain):  # noqa: F811
     old, new = quarter("old"), quarter("new", offices=1.1)
     Path("new/assets.csv").write_text(Path("new/assets.csv").read_text().replace("offices", "shops"))
     done = explain(old, new)
-    assert done.warned["prices_unknown"]["lines"] == 2 and set(done.shares) == {"trades"}
+    assert done.warned["prices_unknown"]["lines"] == 2 and done.shares == pytest.approx(
+        {"trades": 0, "run_off": 6}
+    )
 
 
 def opened(path):
     study = yaml.safe_load(path.read_text())
     with located(place := Location(path.parent, study["date"])):
         return validate(AlmModel, study["model"]), place
+
+
+def numbered(line, row):
+    return {"id": row}
+
+
+def changed(name, **cells):
+    return lambda line, row: cells if line["id"] == name else {}
+
+
+def pooled(line, row):
+    """Two unnamed lines of shares, both traded."""
+    return {"class": "equity", "quantity": row} if line["id"] in ("offices", "listed") else {}
+
+
+def split_of(folder, old, new):
+    sides = opened(quarter(folder / "old", **old)), opened(quarter(folder / "new", **new))
+    return FundSplit(*zip(*sides, strict=True), False)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ({"edit": numbered, "without": ["issuer"]}, {"edit": numbered, "without": ["issuer"]}),
+        ({}, {"edit": lambda line, row: {"id": f"new {line['id']}"}}),
+        ({}, {"edit": lambda line, row: {"issuer": f"{line['issuer']} plc"}}),
+    ],
+)
+def test_lines_are_followed_through_row_numbers_and_new_names(tmp_path, old, new):
+    split = split_of(tmp_path, old, new | {"equity": 0.8, "spread": 0.004})
+    assert split.figures["equity_prices"]["index"] == pytest.approx((100, 80))
+    assert split.assets.other.spread[:4] == pytest.approx([0.001, 0.001, 0.010, 0.012])
+    assert "run_off" not in split.figures and not split.warnings
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "code"),
+    [
+        ({}, {"shares": 1, "edit": changed("listed", quantity=22)}, "quantity_doubted"),
+        ({}, {"edit": changed("firm", maturity=2)}, "id_not_matched"),
+        ({}, {"edit": changed("firm", id="another")}, "id_not_matched"),
+        (
+            {"edit": pooled, "without": BARE[:2]},
+            {"edit": pooled, "without": BARE[:2], "shares": -5, "building": 25},
+            "trades_inferred",
+        ),
+    ],
+)
+def test_a_doubtful_match_is_warned_of(tmp_path, old, new, code):
+    assert [each.code for each in split_of(tmp_path, old, new).warnings] == [code]
+
+
+def test_a_group_with_the_name_of_a_part_keeps_the_book_whole(explain):  # noqa: F811
+    done = explain(quarter("old"), quarter("new", rate=0.03, spread=0.004), "--group", "spreads=curve")
+    assert set(done.shares) == {"spreads", "book"}
 
 
 @settings(max_examples=5)

@@ -23,7 +23,7 @@ from sensiflow.results.findings import Findings, Index, Metric
 from sensiflow.results.labels import known_labels
 from sensiflow.results.outcome import Results
 from sensiflow.study.explain.items import Item
-from sensiflow.study.explain.mixtures import Mixtures
+from sensiflow.study.explain.mixtures import ROUNDING, Mixtures
 from sensiflow.study.explain.settings import ABSENT, File, value_in
 from sensiflow.study.explain.shares import Design, ItemShares
 from sensiflow.study.explain.sides import Side
@@ -156,6 +156,7 @@ def _totals(
             bounds = next(((row.low, row.high) for row in end.metrics if row.name == output), ())
             rows.append(Metric(f"{output}.{label}", value, *bounds))
         change, half = rows[1].value - rows[0].value, noise.margin[k]
+        change = 0.0 if abs(change) < ROUNDING * abs(rows[0].value) else change
         yield Total(
             output, rows[0], rows[1], Metric.of(f"{output}.change", change, change - half, change + half)
         )
@@ -168,7 +169,8 @@ def _shares(
     found = _noise([shares.chosen for shares in outcome.repeats], level)
     if outcome.design.sampled is not None and first.steps is None:
         found = first.shapley.widened(found.margin) if outcome.repeats[1:] else first.shapley
-    columns = *found, first.shapley.value, first.least, first.greatest
+    columns = np.array([*found, first.shapley.value, first.least, first.greatest])
+    columns[abs(columns) < ROUNDING * abs(outcome.totals).max(axis=0)] = 0
     for k, output in enumerate(outputs):
         for item in items:
             if item in outcome.idle:

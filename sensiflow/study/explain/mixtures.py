@@ -28,6 +28,8 @@ from sensiflow.study.valuing import Case, value_cases
 
 Mixture = frozenset[Item]
 """The items that are new."""
+ROUNDING = 1e-13
+"""Of a figure: a smaller step is the arithmetic's own."""
 
 
 class _Failed(Exception):
@@ -111,7 +113,7 @@ class Mixtures:
             before, after = self._figures([first, second], 0)
         except _Failed:
             return False
-        return bool(np.all(np.abs(before - after) <= 1e-13 * np.maximum(np.abs(before), np.abs(after))))
+        return bool(np.all(np.abs(before - after) <= ROUNDING * np.maximum(np.abs(before), np.abs(after))))
 
     def _key(self, mixture: Mixture, repeat: int) -> str:
         """By what is new and not by item, so that a resumed run keeps its work under other groups."""

@@ -26,6 +26,8 @@ def split_of(sides: Sequence[Side], names: Names, options: ExplainSpec) -> Split
             whole += [name for each in names.find(name) if each.item == BOOK]
         except InputError:  # any other fault is told with its place, when the items are grouped
             parts += [name] * (name in coupling.parts)
+    if not parts:  # a group with a part's name would otherwise take that part in, unasked
+        whole += options.groups.keys() & coupling.parts
     if whole and parts:
         raise InputError(
             f"'{whole[0]}' keeps the book as one item, and '{parts[0]}' is a part of it. Name only its parts: "

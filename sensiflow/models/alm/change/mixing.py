@@ -20,13 +20,14 @@ PARTS = {
     "property_prices": "Property prices",
     "spreads": "Credit spreads",
     "trades": "Trades",
-    "run_off": "Run-off",
+    "run_off": "Run-off and cash flows",
 }
 _MOVES = (
     ("equity_prices", "equity", ("market_value", "book_value")),
     ("property_prices", "property", ("market_value", "book_value")),
     ("spreads", "bond", ("spread", "credit_quality")),
-    ("run_off", "bond", ("maturity", "book_value")),
+    ("spreads", "cash", ("credit_quality",)),
+    ("run_off", "bond", ("maturity", "coupon", "book_value")),
 )
 """An item, a class, and the columns that the item moves in its lines."""
 _TERMS = ["kind", "currency", *RISK_COLUMNS, "maturity", "coupon"]
@@ -35,6 +36,8 @@ COLUMNS = _TERMS + _AMOUNTS
 """All that a valuation reads."""
 _ROUNDING = 1e-12
 """Of the assets: amounts that differ by less are the same."""
+_FILE_ROUNDING = 1e-6
+"""Of the assets: cash that is out by less is taken to come from the files' rounding."""
 
 
 class Assets:
@@ -49,13 +52,18 @@ class Assets:
                 lines.spread[rows] = z_spreads(flows, discount, lines.market_value[rows])
         self.lines, self.quotes = lines, quotes
         self.other, self.assumed = carried(lines, years)
-        self.has_run = has_run or (lines.maturity != self.other.maturity).any()
         self.is_cash = (lines.kind == "cash") & (lines.currency == base)
         self.cash = np.bincount(lines.side, lines.market_value * self.is_cash)
         # Trades are at the mean of the two dates' prices, so that over all orders they neither gain nor lose.
         steps = self._steps("trades", self._invested)
-        self.bought = np.mean(
-            [after.market_value.sum() - before.market_value.sum() for before, after in steps]
+        costs = [after.market_value.sum() - before.market_value.sum() for before, after in steps]
+        self.bought = np.mean(costs)
+        # Cash that no dealing price between the two accounts for has come in or gone out.
+        self.flow = self.cash[1] - self.cash[0] + self.bought
+        self.has_run = (
+            has_run
+            or (lines[["maturity", "coupon"]] != self.other[["maturity", "coupon"]]).any()
+            or abs(self.flow) > np.ptp(costs) / 2 + _FILE_ROUNDING * lines.market_value.sum()
         )
 
     def held(self, new: Collection[str], quotes: Quotes) -> Lines:
@@ -67,7 +75,7 @@ class Assets:
         kept = 1 + min(cash, 0) / (lines.market_value.sum() or 1)
         for column in _AMOUNTS:
             lines[column] *= kept
-        accounts = self.lines[self.is_cash & (self.lines.side == side)]
+        accounts = self._moved(self.is_cash, side, new)
         if not self.cash[side]:
             accounts = np.rec.array(np.zeros(1, lines.dtype))
             accounts.kind, accounts.market_value = "cash", 1
@@ -79,14 +87,18 @@ class Assets:
     def differ_in(self, part: str) -> bool:
         return not all(_alike(*step) for step in self._steps(part, self.held))
 
-    def _invested(self, new: Collection[str], quotes: Quotes) -> Lines:
-        """All but the base currency's cash."""
-        side = "trades" in new
-        rows = (self.lines.side == side) & ~self.is_cash
+    def _moved(self, among: Bools, side: int, new: Collection[str]) -> Lines:
+        """One date's lines, with the columns of each item as at that item's date."""
+        rows = among & (self.lines.side == side)
         lines, other = self.lines[rows], self.other[rows]
         for part, kind, columns in _MOVES:
             for column in columns if (part in new) != side else ():
                 lines[column] = np.where(lines.kind == kind, other[column], lines[column])
+        return lines
+
+    def _invested(self, new: Collection[str], quotes: Quotes) -> Lines:
+        """All but the base currency's cash."""
+        lines = self._moved(~self.is_cash, "trades" in new, new)
         for rows, flows, discount in _bonds(lines, True, quotes):
             lines.market_value[rows] = value_at_spread(flows, discount, lines.spread[rows])
         return converted(lines, quotes, 1)
@@ -106,7 +118,7 @@ def converted(lines: Lines, quotes: Quotes, power: int) -> Lines:
         lines.copy(),
     )
     lines.market_value *= rates
-    lines.nominal *= rates
+    lines.nominal *= np.where(lines.kind == "bond", rates, 1)
     lines.book_value *= np.where(np.isin(lines.kind, ("bond", "cash")), rates, 1)
     return lines
 

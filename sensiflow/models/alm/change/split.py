@@ -31,12 +31,13 @@ _OWNERS = {
 """A setting goes with the first of its items that changes. The rest of the book goes with the run-off."""
 _METHOD = (
     "Bonds keep their spreads when the curve moves. Trades, redemptions among them, are paid in cash at the mean of "
-    "the two dates' prices. The run-off holds the model points, the PPE, the bonds' ageing, and every other cash flow: "
+    "the two dates' prices. A line held at one date only is taken to have moved as the others of its class. The "
+    "run-off holds the model points, the PPE, the bonds' ageing, and every other cash flow: "
     "benefits, premiums, income, expenses and capital."
 )
 _WHOLE = (
-    "The book is one item, since a group, the order or a check names it or a setting in it. To divide it, name its "
-    f"parts instead: {', '.join(PARTS)}."
+    "The book is one item, since a group, the order or a check names it or a setting in it, or a group has the name "
+    f"of a part. To divide it, name its parts instead: {', '.join(PARTS)}."
 )
 _STALE = (
     "The curve of {} changes and the bonds' market values do not, so their gain or loss is in neither the change nor "
@@ -44,10 +45,14 @@ _STALE = (
 )
 _ASSUMED = {
     "trades_inferred": "For {}, the change in book value is taken as what was bought or sold, and the rest as a move "
-    "in price. An impairment, or a sale and repurchase, would be misread. A column `quantity` at both dates "
-    "settles it.",
+    "in price. An impairment, or a sale and repurchase, would be misread. Columns `id` and `quantity` at "
+    "both dates settle it.",
+    "quantity_doubted": "For {}, the quantity and the book value have moved in very different proportions. The "
+    "quantity decides what was traded, and the rest is a move in price. After a share split, restate the old one.",
+    "id_not_matched": "For {}, the other date has the same `id` with other terms, or the same terms and size under "
+    "another `id`. They count as sold and bought. If they were held, make them agree, and give each side its `date`.",
     "lines_without_id": "For {}, the other date has no line of the same issuer, coupon and maturity, so they count as "
-    "bought or sold. A column `id` at both dates settles it.",
+    "bought or sold. A column `id` at both dates settles it, unless it only numbers the rows.",
     "prices_unknown": "For {}, no line of the same kind is held at both dates. Their prices or spreads are taken not "
     "to have moved, and any gain or loss counts as a cash flow. If they were held, give them the same `id` and "
     "`issuer`.",
@@ -77,7 +82,8 @@ class FundSplit(Split):
             part: each for part, each in _figures(self.assets, owed).items() if self.assets.differ_in(part)
         }
         self.rates = "curve" if models[1].market else "scenario_file"
-        self.changed = {*self.figures} if _same(*quotes) else {*self.figures, self.rates}
+        curves = {key: value for key, value in quotes[0].items() if key[1] == "curve"}
+        self.changed = {*self.figures} if _same(curves, quotes[1]) else {*self.figures, self.rates}
         self.notes = [_WHOLE if self.whole else _METHOD] if self.figures else []
         self.warnings = [] if self.whole else list(self._assumptions(base))
         held = set(lines.currency[lines.kind == "bond"].tolist()) - models[1].fund.assets.quote_curves.keys()
@@ -145,7 +151,7 @@ def _figures(assets: Assets, owed: Sequence[float]) -> dict[str, Any]:
         "trades": {"net_purchases": (0, assets.bought)},
         "run_off": {
             "reserves_and_ppe": owed,
-            "net_cash_flow": (0, assets.cash[1] - assets.cash[0] + assets.bought),
+            "net_cash_flow": (0, assets.flow),
         },
     }
 
