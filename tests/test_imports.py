@@ -20,7 +20,8 @@ def imported(node):
         yield from (f"{node.module}.{alias.name}" for alias in node.names)
     elif not (isinstance(node, ast.If) and ast.unparse(node.test).endswith("TYPE_CHECKING")):
         for child in ast.iter_child_nodes(node):
-            yield from imported(child)
+            if not isinstance(child, ast.expr):
+                yield from imported(child)
 
 
 @pytest.fixture(scope="module")

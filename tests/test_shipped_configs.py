@@ -80,6 +80,9 @@ def drawn_once(pickled_chart, draw=figures.draw):
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_study_runs_and_so_does_the_config_that_it_leaves(cli, schema, monkeypatch, name):
     monkeypatch.setattr(figures, "draw", lambda chart: drawn_once(pickle.dumps(chart)))
+    # No figure is judged here.
+    monkeypatch.setattr("sensiflow.emulators.ensemble._ROUNDS", 3)
+    monkeypatch.setattr("sensiflow.estimators.emulated.answers._MAX_WORK", 3e7)
     assert cli("init", name).status == 0
     config = read_yaml(Path(f"{name}.yaml")).data
     fault = best_match(schema.iter_errors(json.loads(json.dumps(config))))

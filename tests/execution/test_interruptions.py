@@ -1,6 +1,5 @@
 """Kills, a full disk, simultaneous runs, workers and a cluster. Each run here is a real process."""
 
-import io
 import json
 import multiprocessing
 import os
@@ -14,9 +13,8 @@ from pathlib import Path
 import pytest
 
 from benchmarks.cases import uniforms
-from sensiflow.cli import main
+from tests.execution.forking import Forked
 
-INSTALL_HANDLER = signal.signal  # which the fixture `cli` replaces
 MODEL = """
     import os, pathlib, time
 
@@ -58,33 +56,6 @@ def latest():
 def start(*options, **keywords):
     arguments = [sys.executable, "-m", "sensiflow", "run", "study.yaml", *map(str, options)]
     return subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **keywords)
-
-
-class Forked:
-    """As `start`, but a copy of this process, which need import nothing again."""
-
-    def __init__(self, *options, prepare=lambda: None):
-        def run():
-            signal.signal, sys.argv = INSTALL_HANDLER, ["sensiflow", "run", "study.yaml", *map(str, options)]
-            sys.stderr = os.fdopen(writing, "w", buffering=1)
-            sys.stdout = io.TextIOWrapper(io.BytesIO())
-            prepare()
-            main()
-
-        self._reading, writing = os.pipe()
-        self._process = multiprocessing.get_context("fork").Process(target=run)
-        self._process.start()
-        os.close(writing)
-        self.pid = self._process.pid
-
-    def poll(self):
-        return self._process.exitcode
-
-    def communicate(self, timeout):
-        self._process.join(timeout)
-        assert self.poll() is not None
-        with os.fdopen(self._reading) as error:
-            return "", error.read()
 
 
 def finish(process):

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from pathlib import Path
@@ -14,6 +15,7 @@ import pytest
 from benchmarks.cases import uniforms
 from sensiflow.core.stopping import Stopped, _StopRequests
 from sensiflow.models.custom import process
+from tests.execution.forking import Forked
 
 # The base case returns at once. Every other batch notes its own process and a child, and waits.
 PROGRAM = """
@@ -66,14 +68,13 @@ def test_a_signal_leaves_no_program_running_and_starts_none(write, tmp_path, mon
     write("program.sh", PROGRAM)
     model = {"type": "command", "command": ["sh", "program.sh", "{input}"], "outputs": ["y"], "batch": 4}
     write("study.yaml", {"model": model, "inputs": uniforms(2), "estimators": ["sobol"]})
-    run = subprocess.Popen(
-        [*COMMAND, "run", "study.yaml", "--workers", str(workers)],
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
-        env=os.environ | {"TMPDIR": str(tmp_path)},
-    )
+
+    def in_a_terminal_of_its_own():
+        os.setsid()
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+        tempfile.tempdir = str(tmp_path)
+
+    run = Forked("--workers", workers, prepare=in_a_terminal_of_its_own)
     wait_until(lambda: len(started()) == 2 * workers, 60)
     send(run.pid, how)
     error = run.communicate(timeout=20)[1]  # the workers hold this pipe too
@@ -81,7 +82,7 @@ def test_a_signal_leaves_no_program_running_and_starts_none(write, tmp_path, mon
     assert (
         len(started()) == 2 * workers and "Traceback" not in error and not list(tmp_path.glob("sensiflow-*"))
     )
-    assert how == signal.SIGKILL or (run.returncode == 3 and f"stopped by {how.name}" in error)
+    assert how == signal.SIGKILL or (run.poll() == 3 and f"stopped by {how.name}" in error)
 
 
 @pytest.fixture
