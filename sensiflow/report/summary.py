@@ -14,7 +14,7 @@ from unicodedata import east_asian_width
 from sensiflow.core.errors import in_words
 from sensiflow.core.series import without_steps
 from sensiflow.results.charts import Bars, Waterfall
-from sensiflow.results.findings import Findings, Table
+from sensiflow.results.findings import Findings, Table, stressed_name
 from sensiflow.results.labels import named
 from sensiflow.results.outcome import Results
 
@@ -147,18 +147,18 @@ def _stresses(findings: Findings) -> Iterator[Block]:
     """With as many of the outputs as leave room for the names."""
     for part in findings.sections:
         if part.title == "Stresses" and isinstance(table := part.exhibits[0], Table):
-            names, *figures = table.columns.values()
-            widths = [max(14, 3 + max(map(len, cells))) for cells in figures]
+            (_, names), *figures = table.columns.items()
+            widths = [max(14, 3 + len(title) / 3, 3 + max(map(len, cells))) for title, cells in figures]
             spare = [0.85 * _WIDTH - used for used in accumulate(widths)]
             wanted = min(max(map(len, names)) / 2, 40)
             count = max(n for n in range(2, len(widths) + 1, 2) if n == 2 or spare[n - 1] > wanted)
             columns = dict(list(table.columns.items())[: count + 1])
             base, *heights = (0.2 + lines(name, spare[count - 1] - 3) for name in names)
-            head = max(lines(title, 10) for title in columns)
+            head = max(lines(title, max(10, len(title) / 3.5)) for title in columns)
             text = part.paragraphs[0]
             if count < len(widths):
                 table, text = replace(table, columns=columns), f"{text} The detail has further outputs."
-            yield Block("Stresses", "stresses", heights, heights, 2, base + head, text, table)
+            yield Block("Stresses", "stresses", heights, heights, 3, base + head, text, table)
 
 
 def _limits(results: Results, findings: Findings, config: Mapping[str, Any]) -> str:
@@ -180,12 +180,19 @@ def first_page(
         Block("The answer", "answer", answer, [0.3 + lines(text, _WIDTH - 4) for text in answer], 4, 0.5)
     ]
     blocks += [*_chart(findings), *_stresses(findings)]
-    if verdicts := sorted(results.checks, key=lambda verdict: verdict.passed):
+    # Among failed checks those of the base case come first, and then those under the larger stresses.
+    moves = {
+        stressed_name(row.stress, row.output): abs(row.change / (row.value - row.change or 1))
+        for row in results.stresses
+    }
+    if verdicts := sorted(
+        results.checks, key=lambda each: (each.passed, -moves.get(each.figure or "", math.inf))
+    ):
         failed = sum(not verdict.passed for verdict in verdicts)
         title = f"Checks failed: {failed} of {len(verdicts)}" if failed else "All checks passed"
         rows = [(each.status, each.message.replace(f" ({each.figure})", "")) for each in verdicts]
         heights = [lines(text, _WIDTH - 9) for _, text in rows]
-        blocks.append(Block(title, "checks", rows, heights, 2 if failed else 0.5))
+        blocks.append(Block(title, "checks", rows, heights, 3 if failed else 0.5))
     # One warning of each kind comes before a second of any.
     codes = [getattr(each, "code", "") for each in results.warnings]
     order = sorted(range(len(codes)), key=lambda n: (codes[n] in _HOUSEKEEPING, codes.index(codes[n]) < n))
