@@ -6,6 +6,7 @@ The table goes to the standard output, and each model's figures to the standard 
 
 A peer gets the benefit of every doubt. Its best method is chosen for each model with the truth in hand. OpenTURNS is
 told the share of the noise, and neither its emulators nor AK-MCS are charged for the error of summing them.
+A breach's true probability is itself known only to about 1% of it, which counts against sensiflow alone.
 """
 
 import sys
@@ -217,7 +218,7 @@ def table(shares, breaches, funds, books):
             f"Off by {np.median(breaches['error']):.1%} of it",
             f"AK-MCS on OpenTURNS: {np.median(breaches['ak_mcs']):.1%}",
             f"AK-MCS is {wins(breaches['error'], breaches['ak_mcs'])}. Our worst is {breaches['error'].max():.0%}, "
-            f"and {np.sum(~breaches['held'])} of our intervals missed.",
+            f"and {breaches['held'].sum()} of our {len(BREACHES)} intervals hold.",
         ),
         (
             "Value a life fund in 1,000 scenarios",
