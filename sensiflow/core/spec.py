@@ -120,16 +120,19 @@ def current_location() -> Location:
     return _location.get() or Location(Path.cwd())
 
 
+def _with_date(text: str) -> str:
+    def fill(match: re.Match[str]) -> str:
+        if (date := current_location().date) is None:
+            raise InputError(f"'{text}' needs a reporting date. Add `date: 2025-12-31`, or pass --date.")
+        return date.strftime(match[1] or "%Y-%m-%d")
+
+    return re.sub(r"\{date(?::([^}]*))?\}", fill, text)
+
+
 def find_file(path: Path | str, or_folder: bool = False) -> Path:
     """The existing file that a config names, with `{date}` or `{date:%Y%m%d}` filled in."""
     location = current_location()
-
-    def fill(match: re.Match[str]) -> str:
-        if location.date is None:
-            raise InputError(f"'{path}' needs a reporting date. Add `date: 2025-12-31`, or pass --date.")
-        return location.date.strftime(match[1] or "%Y-%m-%d")
-
-    name = os.path.expanduser(re.sub(r"\{date(?::([^}]*))?\}", fill, str(path)))
+    name = os.path.expanduser(_with_date(str(path)))
     found = location.directory / name
     if not found.exists() and "\\" in name:  # a config typed on Windows
         found = location.directory / name.replace("\\", "/")
@@ -158,5 +161,7 @@ def _number_as_text(value: Any) -> Any:
     return str(value) if type(value) in (int, float) else value
 
 
+DatedText = Annotated[str, BeforeValidator(_number_as_text), AfterValidator(_with_date)]
+"""With `{date}` filled in, as in a path."""
 Text = Annotated[str, BeforeValidator(_number_as_text)]
 """A name, which YAML may have read as a number."""

@@ -24,24 +24,29 @@ _PARTS = {
     "m": r"(?P<month>\d\d)",
     "d": r"(?P<day>\d\d)",
     "Q": r"q(?P<quarter>[1-4])",
+    "R": r"(?P<quarter>[1-4])q",
+    "E": r"(?<![a-z])(?:ye|fy|year.?end)",
     "-": r"[-/._ ]",
     "/": r"[-/_ ]",  # with dots, the day always comes first
     "~": r"[-/._, ]{0,2}",
 }
 _ORDERED = {True: "D-M-Y dmY", False: "M/D/Y mdY"}
-_WHOLE = "Y-M-D Ymd Y~N~D D~N~Y N~D~Y Y~Q Q~Y"
-# Within other text, these could as well be a version or a range of years.
-_SHORT = {True: "D-M-S D~N~S Y-M Ym M-Y N~Y Y~N N~S", False: "M/D/S D~N~S Y-M Ym M-Y N~Y Y~N N~S"}
+_WHOLE = "Y-M-D Ymd Y~N~D D~N~Y N~D~Y Y~Q Q~Y R~Y"
+_SHORT = {True: "D-M-S D~N~S Y-M M-Y", False: "M/D/S D~N~S Y-M M-Y"}
+"""Only for a whole cell: within other text, these could as well be a version."""
+DAYS = " ".join([_WHOLE, *_ORDERED.values()])
+PERIODS = "Y-m Ym m-Y N~Y Y~N N~S SQ Q~S R~S E~Y E~S"
+YEARS = "Y"
 _EXCEL_DAY_0 = datetime.date(1899, 12, 30)
 
 
 def _matches(text: str, forms: str) -> Iterator[tuple[re.Match[str], datetime.date]]:
-    """A month or a quarter stands for its last day."""
+    """A month, a quarter or a year stands for its last day."""
     for form in forms.split():
         pattern = r"(?<!\d)" + "".join(_PARTS.get(part, part) for part in form) + r"(?!\d)"
         for match in re.finditer(pattern, text):
             parts = match.groupdict()
-            year, month = int(parts["year"]), parts.get("month") or str(3 * int(parts["quarter"]))
+            year, month = int(parts["year"]), parts.get("month") or str(3 * int(parts.get("quarter", 4)))
             year += 2000 * (year < 100)
             with suppress(ValueError):
                 named = [f" {month}" in names for names in f" {_MONTHS}".split(",")]
@@ -56,7 +61,7 @@ def read_date(text: str, day_first: bool) -> datetime.date | None:
     text = re.sub(r"[ t]\d\d?:\d\d.*", "", text.lower())
     if re.fullmatch(r"[3-6]\d{4}", text):  # a workbook's date that has lost its format
         return _EXCEL_DAY_0 + datetime.timedelta(int(text))
-    found = _matches(text, f"{_WHOLE} {_ORDERED[day_first]} {_SHORT[day_first]}")
+    found = _matches(text, f"{_WHOLE} {_ORDERED[day_first]} {_SHORT[day_first]} {PERIODS}")
     return next((date for match, date in found if match[0] == text), None)
 
 
@@ -65,10 +70,9 @@ def readings(text: str) -> set[datetime.date]:
     return {date for day_first in _ORDERED if (date := read_date(text, day_first))}
 
 
-def dates_within(text: str) -> list[tuple[str, datetime.date]]:
+def dates_within(text: str, forms: str = DAYS) -> list[tuple[str, datetime.date]]:
     """Every reading of every date in a text, each after the words before it, in lower case."""
-    found = _matches(text.lower(), " ".join([_WHOLE, *_ORDERED.values()]))
-    return [(match.string[: match.start()], date) for match, date in found]
+    return [(match.string[: match.start()], date) for match, date in _matches(text.lower(), forms)]
 
 
 def weekdays_apart(first: datetime.date, second: datetime.date) -> int:

@@ -10,6 +10,7 @@ from sensiflow.core.errors import in_words, listing
 from sensiflow.core.notices import Notice
 from sensiflow.core.series import series_of
 from sensiflow.estimators.base import Rank
+from sensiflow.files.table import OTHER_DATE
 from sensiflow.report.indices.conclusion import conclude
 from sensiflow.report.indices.measures import Measure
 from sensiflow.report.indices.ranking import Ranking, columns_of
@@ -168,8 +169,12 @@ def _warnings(runs: Runs, names: Sequence[str]) -> Iterator[Notice]:
         if len({run.labels[name].unit for run in runs if name in run.labels} - {NUMBER}) > 1:
             text = f"The runs give {named(name)} in different units, which its chart does not convert."
             yield Notice("unit_differs", text, name=name)
-    for each in runs[-1].results.warnings:
-        yield each.reworded(f"{runs[-1].date}: {each}")
+    for run in reversed(runs):
+        if run is runs[-1]:
+            yield from (each.reworded(f"{run.date}: {each}") for each in run.results.warnings)
+        elif files := [each.figures["file"] for each in run.results.warnings if each.code == OTHER_DATE]:
+            text = f"{run.date}: the data in {listing(dict.fromkeys(files), 3)} were of another date."
+            yield Notice(OTHER_DATE, text, file=files[0], date=run.date)
 
 
 def _checks(runs: Runs) -> Iterator[Section]:

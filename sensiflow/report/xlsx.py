@@ -40,7 +40,7 @@ def _number_format(value: float, unit: Unit) -> str:
     """About four significant digits are shown. A year or a count has neither decimals nor a comma."""
     size = abs(value)
     if unit.percent:
-        digits = "0.0%" if unit.finest == 1 else "0.0000%" if 0 < size < 1e-4 else "0.00%"
+        digits = "0.0%" if unit.finest == 1 else "0.0000%" if 0 < size < 1e-3 else "0.00%"
     elif (isinstance(value, int) or (size < 1e4 and value % 1 == 0)) and not unit.currency:
         digits = "0"
     elif size and not 1e-3 <= size < 1e15:
@@ -97,6 +97,11 @@ class _Book:
         if count > _MOST_ROWS or len(columns) > _MOST_COLUMNS or count * len(columns) > _MOST_CELLS:
             return f"Not in this workbook: {count:,} rows by {len(columns):,} columns are too many. See {name}.csv."
         rows: list[Row] = [dict(zip(part.columns, row, strict=True)) for part in parts for row in part.rows()]
+        amounts = [
+            part.amounts if isinstance(part.amounts, Unit) else part.amounts[line]
+            for part in parts
+            for line in range(len(next(iter(part.columns.values()))))
+        ]
         cells: list[tuple[str, str, list[Any]]] = []
         for column in columns:
             cells.append((header_of(name, column), column, [row.get(column) for row in rows]))
@@ -116,7 +121,7 @@ class _Book:
         for line, row in enumerate(rows):
             unit = NUMBER
             for place, (_, column, values) in enumerate(cells):
-                unit = unit_of(name, column, row, unit)
+                unit = unit_of(name, column, row, unit, amounts[line])
                 width = self.put(sheet, line + 1, place, values[line], unit)
                 widths[place] = max(widths[place], width)
         for place, width in enumerate(widths):

@@ -30,8 +30,9 @@ _COLUMNS = {
     "cash_flows.reference_rate leakage_by_year.leakage leakage_by_year.cumulative scenario_values.bel "
     "scenario_values.vif scenario_values.leakage shock_values.reserves_hit shock_values.leakage "
     "replicate_summary.min_deviation replicate_summary.max_deviation",
+    "plain": "bonds.risk_neutral_factor",
 }
-"""Those in the unit of their row's figure, of a change in it, of their row's input, and in percent."""
+"""Those in the unit of their row's figure, of a change in it, of their row's input, in percent, and in none."""
 _KINDS = {tuple(column.split(".")): kind for kind, columns in _COLUMNS.items() for column in columns.split()}
 
 
@@ -43,17 +44,19 @@ def _figure(table: str, row: Row) -> Label:
     return named(row["output"]) if "output" in row else figure_label(row.get("name") or "")
 
 
-def unit_of(table: str, column: str, row: Row, before: Unit) -> Unit:
-    """A bound has the unit of the column `before` it. Without a known unit, a number is shown as it is."""
+def unit_of(table: str, column: str, row: Row, before: Unit, amount: Unit) -> Unit:
+    """A bound has the unit of the column `before` it. Any other number but a count is an `amount`."""
     kind = _KINDS.get((table, column))
     if kind in ("figure", "change"):
         unit = _figure(table, row).unit
         return unit if kind == "figure" else unit.difference
     if kind:
-        return named(row["input"]).unit if kind == "input" else PERCENT
+        return named(row["input"]).unit if kind == "input" else PERCENT if kind == "percent" else NUMBER
     if table in _BY_NAME:
         return named(column).unit
-    return before if column.rpartition("_")[2] in ("low", "high") else NUMBER
+    if column.rpartition("_")[2] in ("low", "high"):
+        return before
+    return amount if isinstance(row.get(column), float) else NUMBER
 
 
 def header_of(table: str, column: str) -> str:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sensiflow.core.notices import Notice
 from sensiflow.results.charts import Bars, Chart
+from sensiflow.results.numbers import NUMBER, Unit
 
 
 class Bounded:
@@ -100,6 +101,8 @@ class Table:
     """The first cells of the rows that sum others up."""
     bars: Bars | None = None
     """Drawn beside the rows, a category for each. With a title, they can also stand alone on the first page."""
+    amounts: Unit | Sequence[Unit] = NUMBER
+    """For results.xlsx: the unit of the table's amounts, or that of each row's."""
 
     @classmethod
     def of_rows(

@@ -1,10 +1,12 @@
 """What a study takes from its reporting date: the numbers of dated tables, and a check of each file's own date."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from sensiflow.config.study_spec import Paths, StudySpec
-from sensiflow.core.errors import under
+from sensiflow.core.errors import InputError, dotted, under
 from sensiflow.core.notices import Notice
 from sensiflow.core.spec import Location, located
 from sensiflow.core.spec_errors import validate
@@ -31,11 +33,25 @@ def at_date(data: dict[str, Any], location: Location) -> dict[str, Any]:
     return found
 
 
+@contextmanager
+def blaming_tables(location: Location) -> Iterator[None]:
+    """An error about a number that was looked up names its table, since the config does not show the number."""
+    try:
+        yield
+    except InputError as error:
+        if row := location.looked_up.get(dotted(error.key)):
+            error.message += (
+                f" It is the number for {row['date']} in {row['file'].name}. If that column is in percent, add "
+                f'`column_units: {{"{row["column"]}": percent}}` beside `file`.'
+            )
+        raise
+
+
 def date_warnings(usage: Usage, spec: StudySpec, location: Location) -> list[Notice]:
     """Of files of another date, and of numbers that a run's config.yaml holds for another date than it is now given."""
     tables = {row["file"] for row in location.looked_up.values()}
     warnings = other_dates(
-        usage, (location.files | location.spelt_out) - tables, spec.date, spec.other_dates or ()
+        usage, (location.files | location.spelt_out) - tables, location, spec.other_dates or ()
     )
     for key, row in (spec.looked_up or {}).items():
         if spec.date and not key.startswith("stresses.") and weekdays_apart(row.date, spec.date):

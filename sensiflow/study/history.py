@@ -62,8 +62,10 @@ def _open(path: Path, folder: str) -> DatedRun:
         raise _Skipped("no_run", "it holds no run that can be read.")
     run = open_run(path)
     results, config = run.results, run.config
-    if {"old.yaml", "history.csv"} & set(run.manifest["written"]) or results.name.endswith("-whatif"):
-        raise _Skipped("not_a_study", "it was written by `explain`, `whatif` or `history`.")
+    # An explanation holds two configs, which marks it in every release.
+    command = "explain" if "old.yaml" in run.manifest["written"] else run.manifest.get("command", "run")
+    if command != "run":
+        raise _Skipped("not_a_study", f"it was written by `{command}`.")
     if not (date := Paths(date=config.get("date")).date):
         raise _Skipped("no_date", "it has no reporting date. Run it again with --date.")
     metrics = [row.name for row in results.metrics]
@@ -105,7 +107,12 @@ def _study(root: Path, runs: list[DatedRun]) -> str:
 
 def _choose(root: Path, study: str | None) -> tuple[list[DatedRun], list[Notice]]:
     """The last complete run of each date, oldest date first, and why each other folder is skipped."""
-    runs, skipped = [], {}
+    runs = []
+    skipped: dict[str, tuple[str, ...]] = {
+        printable(path.name): ("archive", "it is an archive. Unpack it, if it holds a run.")
+        for path in root.iterdir()
+        if path.suffix.lower() in (".zip", ".tar", ".gz", ".tgz", ".7z")
+    }
     for path in _folders(root):
         folder = printable(path.relative_to(root).as_posix())
         try:
@@ -164,9 +171,8 @@ def history(root: Path, study: str | None, out: Path | None) -> tuple[Results, F
         read = {f"{run.folder}/results.json": run.sha256 for run in runs}
         config = {"runs": str(root), "study": study or newest.name}
         facts = {"Reporting dates": f"{runs[0].date} to {runs[-1].date}"}
-        record = Record(
-            {"config.yaml": config}, {}, read, None, facts, [], "`sensiflow history`, on the same runs,"
-        )
+        repeats = "`sensiflow history`, on the same runs,"
+        record = Record({"config.yaml": config}, {}, read, None, facts, [], repeats, "history")
         destination = Destination.at(out) if out else Destination.under_runs(name)
         with attempt_in(destination, False, {}, read, name) as attempt:
             return publish(attempt, record, results, findings), findings

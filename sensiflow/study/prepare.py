@@ -30,7 +30,7 @@ from sensiflow.models.abilities import External
 from sensiflow.results.labels import Labels
 from sensiflow.sampling.streams import stream
 from sensiflow.study.binding import BoundModel, bind, replaced_sections
-from sensiflow.study.dating import at_date, date_warnings
+from sensiflow.study.dating import at_date, blaming_tables, date_warnings
 from sensiflow.study.designs import Existing, Planned
 from sensiflow.study.failures.log import FailureLog, advice
 from sensiflow.study.idle import idle_warnings
@@ -123,7 +123,7 @@ def _read(source: Source) -> tuple[StudySpec, Location]:
         data["looked_up"] = {
             key: earlier[key] for key in earlier if not any(is_within(key, each) for each in changed)
         }
-    with located(location):
+    with located(location), blaming_tables(location):
         return validate(StudySpec, data), location
 
 
@@ -131,7 +131,7 @@ def prepare(source: Source) -> Study:
     with source.placing_errors():
         with recording() as usage:
             spec, location = _read(source)
-            with located(location):
+            with located(location), blaming_tables(location):
                 study = _prepare(source, spec, location)
         unread, warnings = unread_columns(usage)
         study = replace(

@@ -11,6 +11,7 @@ from openpyxl import load_workbook
 from sensiflow.files.table import TableSource, read_grid
 from sensiflow.report.xlsx import workbook
 from sensiflow.results.findings import Table
+from sensiflow.results.numbers import PERCENT, Unit
 from sensiflow.results.outcome import Results
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -72,6 +73,22 @@ def test_each_csv_has_a_sheet_with_the_same_numbers(cli, write):
     assert "change" in load_workbook("change/results.xlsx").sheetnames
     assert cli("run", "study.yaml", "--set", "report.xlsx=false", "--out", "plain").status == 0
     assert not Path("plain/results.xlsx").exists()
+
+
+def test_amounts_take_the_unit_that_their_table_gives():
+    columns = {"year": [2025, 2026], "value": [1.5e6, 1.5]}
+    tables = (
+        Table("flows", columns, amounts=Unit("EUR")),
+        Table("flows", columns, amounts=[Unit("USD"), PERCENT]),
+    )
+    rows = records(load_workbook(of_tables(*tables))["flows"])
+    assert [row["Value"].number_format for row in rows] == [
+        '#,##0" EUR"',
+        '0.0000" EUR"',
+        '#,##0" USD"',
+        "0.00%",
+    ]
+    assert {row["Year"].number_format for row in rows} == {"0"}
 
 
 def test_text_stays_text(tmp_path):

@@ -3,6 +3,7 @@ import hashlib
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -71,16 +72,68 @@ def test_the_check_follows_each_studys_date_though_the_file_is_read_once(write):
     assert not stale(load(sampled(write("b.csv", "x,date\n1,2020-12-31\n2,2021-12-31\n"))))
 
 
+CURVE = "maturity,spot\n1,2%\n2,2%\n"
+STACKED = "maturity,spot,As of\n1,2%,30/09/2025\n5,2%,30/09/2025\n2,3%,31/12/2025\n10,3%,31/12/2025\n"
+
+
+def on_curve(date="2025-12-31", **curve):
+    nominal = {"a": 0.5, "sigma": 0.006, "b": 0.05, "eta": 0.009, "rho": -0.7}
+    market = {"economies": {"EUR": {"curve": curve, "nominal": nominal}}}
+    return {"date": date, "model": {"type": "esg", "scenarios": 100, "horizon": 5, "market": market}}
+
+
+@pytest.mark.parametrize(
+    ("name", "title", "found"),
+    [
+        *((f"c_{mark}.csv", "", "2021-12-31") for mark in ("2021", "YE21", "202112", "Dec21", "4Q21")),
+        ("2025-09-30/eur/c.csv", "", "2025-09-30"),
+        ("2025Q4/c.csv", "Curve of November 2025", "2025-11-30"),
+        ("c_20250930_saved_20260105.csv", "", "2025-09-30"),
+        *(
+            (f"c_{mark}.csv", "", None)
+            for mark in ("2025", "2025-12", "2027", "2000", "2025_1", "since_2019")
+        ),
+        ("2024/c_Dec25.csv", "", None),
+    ],
+)
+def test_looser_marks_date_a_curve_but_not_a_sample(write, name, title, found):
+    file = write(f"study_2020/{name}", f"{title}\n{CURVE}")
+    config = write("study_2020/study.yaml", on_curve(file=name))
+    assert stale(load(config)) == [(file.name, found)] * bool(found)
+    if "saved" not in name:
+        assert not stale(load(sampled(write(name, f"{title}\nx,k\n1,1\n2,1\n"))))
+
+
+def test_a_curve_of_several_dates_is_refused_until_one_is_chosen(write):
+    file = str(write("c.csv", STACKED))
+    with pytest.raises(InputError, match="several dates"):
+        load(on_curve(file=file))
+    for date, spot in (("2025-09-30", 0.02), ("2025-12-31", 0.03)):
+        study = load(on_curve(date, file=file, where={"As of": "{date}"}))
+        curve = study.bound.model.market.economies["EUR"].curve.build()
+        assert curve.spot(np.array([2.0, 5.0])) == pytest.approx(spot)
+        assert not study.warnings and not study.unread
+    assert stale(load(on_curve(file=file, where={"As of": "2025-09-30"}))) == [("c.csv", "2025-09-30")]
+    with pytest.raises(InputError, match="no row has As of '2026-03-31'"):
+        load(on_curve("2026-03-31", file=file, where={"As of": "{date}"}))
+
+
+def test_a_loan_tape_of_two_dates_is_not_added_up_in_silence(write):
+    rows = "".join(f"{n},1%,0.2,{n},2025-{'09-30' if n < 3 else '12-31'}\n" for n in range(1, 5))
+    portfolio = {"file": str(write("tape.csv", "id,pd,asset_correlation,ead,reporting date\n" + rows))}
+    config = {"date": "2025-12-31", "model": {"type": "credit", "scenarios": 256, "portfolio": portfolio}}
+    assert stale(load(config))
+    portfolio["where"] = {"reporting date": "{date}"}
+    results = sensiflow.run(config)
+    assert {row.name: row.value for row in results.metrics}["exposure"] == 3 + 4
+    assert CODE not in [each.code for each in results.warnings]
+
+
 def test_eiopas_reference_date_counts_and_not_the_name(shared, tmp_path):
     file = tmp_path / "EIOPA_RFR_20251231_Term_Structures.xlsx"
     file.write_bytes((shared / "data/eiopa/EIOPA_RFR_20211231_Term_Structures.xlsx").read_bytes())
-    economy = {
-        "curve": {"file": str(file), "country": "Euro"},
-        "nominal": {"a": 0.5, "sigma": 0.006, "b": 0.05, "eta": 0.009, "rho": -0.7},
-    }
-    model = {"type": "esg", "scenarios": 100, "horizon": 5, "market": {"economies": {"EUR": economy}}}
-    assert stale(load({"date": "2025-12-31", "model": model})) == [(file.name, "2021-12-31")]
-    assert not stale(load({"date": "2021-12-31", "model": model}))
+    assert stale(load(on_curve(file=str(file), country="Euro"))) == [(file.name, "2021-12-31")]
+    assert not stale(load(on_curve("2021-12-31", file=str(file), country="Euro")))
 
 
 @pytest.mark.parametrize(("form", "found"), [("{}-12-31", ["2021-12-31"]), ("{}", [])])
@@ -142,6 +195,12 @@ def test_no_number_is_guessed(write, table, date, words):
     write("rates.csv", table)
     with pytest.raises(InputError, match=words):
         load(write("study.yaml", dated(date=date)))
+
+
+def test_a_refused_number_names_its_table(write):
+    write("rates.csv", "date,rate\n2025-12-31,7.9\n")
+    with pytest.raises(InputError, match=r"bootstrap.level.*rates.csv.*column_units"):
+        load(write("study.yaml", dated(bootstrap={"level": RATE})))
 
 
 def test_an_included_file_looks_up_from_its_own_folder(write):

@@ -59,6 +59,7 @@ def test_the_last_complete_run_of_each_date_counts_and_every_other_folder_is_nam
     write("all/bare/config.yaml", "date: 2025-06-30")
     write("all/Q3.20251005T060000Z.partial/run.log", "2025-10-05T06:00:00Z stopped: the disk is full\n")
     write("all/papers/minutes.txt", "")
+    write("all/2024.zip", "")
     write("all/run.log", "a log of cron's")
     assert cli("explain", "all/2025/Q1", "all/Q2", "--out", "all/why").status == 1
     assert cli("history", "all", "--out", "all/trend", "--quiet").out == ""
@@ -75,6 +76,7 @@ def test_the_last_complete_run_of_each_date_counts_and_every_other_folder_is_nam
         "undated": "no_date",
         "foreign": "other_study",
         "papers": "no_run",
+        "2024.zip": "archive",
         "Q3.20251005T060000Z.partial": "unfinished",
     }
     for text in (done.out + done.err, page("out")):
@@ -84,6 +86,20 @@ def test_the_last_complete_run_of_each_date_counts_and_every_other_folder_is_nam
         )
     ranking = [line.split()[:3] for line in done.out.splitlines() if "Shapley effect (delta)" in line]
     assert ranking == [["2025-03-31", "b", "a"], ["2025-06-30", "a", "b"]]
+
+
+def test_a_whatif_is_known_by_what_wrote_it_and_an_earlier_stale_file_is_told(cli, write):
+    file = write("b_2020-12-31.csv", "b\n1\n2\n")
+    inputs = {
+        "a": {"dist": "normal", "mean": 1, "sd": 1},
+        "b": {"dist": "sample", "file": str(file), "column": "b"},
+    }
+    run("all/1", "2025-03-31", name="a-whatif", inputs=inputs, estimators=[{"method": "auto", "budget": 40}])
+    run("all/2", "2025-06-30", name="a-whatif")
+    assert cli("whatif", "all/1", "--at", "a=2", "--set", "name=a-whatif", "--out", "all/3").status == 0
+    assert cli("history", "all", "--out", "out").status == 0
+    assert skipped("out") == {"3": "not_a_study"}
+    assert "file_of_other_date" in codes("out")
 
 
 def test_a_released_run_stands_beside_one_with_other_figures_inputs_and_estimator(cli):

@@ -28,8 +28,9 @@ from sensiflow.files.table.formats.sheets import (
 from sensiflow.files.table.headings import answers_to, name_key, split_unit
 from sensiflow.files.table.labels import joined_labels, label_key, means_empty, spelt_as
 from sensiflow.files.table.matrix import read_matrix
-from sensiflow.files.table.own_dates import OTHER_DATE, other_dates
+from sensiflow.files.table.own_dates import OTHER_DATE, mixed_dates, other_dates
 from sensiflow.files.table.renaming import their_names
+from sensiflow.files.table.rows.choosing import column_dates
 from sensiflow.files.table.rows.header import NumericHeaderError
 from sensiflow.files.table.source import TableSource
 from sensiflow.files.table.unread import SUM_TOLERANCE, unread_columns
@@ -48,12 +49,14 @@ __all__ = [
     "Usage",
     "answers_to",
     "cached_reader",
+    "column_dates",
     "column_letters",
     "file_stamp",
     "has_formulas",
     "joined_labels",
     "label_key",
     "means_empty",
+    "mixed_dates",
     "name_key",
     "note_date",
     "other_dates",
@@ -78,16 +81,25 @@ def read_table(
     source: TableSource,
     required: Sequence[str | Numbers | Labels] = (),
     optional: Sequence[str | Numbers | Labels] = (),
+    of_one_date: bool = False,
 ) -> DataTable:
-    """The table in a file. `required` and `optional` are the columns that the caller will ask for."""
+    """The table in a file. `required` and `optional` are the columns that the caller will ask for.
+
+    Prices and positions are `of_one_date`, whereas a mortality table or a sample of past years keeps.
+    """
     names = [
         tuple(each if isinstance(each, str) else each.name for each in kind) for kind in (required, optional)
     ]
 
     def read() -> DataTable:
-        return assemble(_contents(source, *their_names(source, *names)), source, *names)
+        table = assemble(_contents(source, *their_names(source, *names)), source, *names)
+        if of_one_date:
+            note_date(source.file, "", ())
+            if mixed := mixed_dates(table):
+                warn(mixed)
+        return table
 
-    table = remembered(source, ("table", *names), read)
+    table = remembered(source, ("table", of_one_date, *names), read)
     note_use(table, *names[0], *names[1])
     return table
 

@@ -1,6 +1,7 @@
 """From the columns that a file holds to the table that callers see."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,10 +13,12 @@ from sensiflow.files.table.datatable import DataTable
 from sensiflow.files.table.formats.sheets import Sheet
 from sensiflow.files.table.headings import name_key
 from sensiflow.files.table.renaming import renamed_columns
+from sensiflow.files.table.rows.choosing import chosen_rows
 from sensiflow.files.table.rows.header import find_header, titles_above
 from sensiflow.files.table.rows.notes import RowFilter
 from sensiflow.files.table.rows.totals import check_totals
 from sensiflow.files.table.source import TableSource
+from sensiflow.files.table.usage import note_use
 
 
 def sheet_contents(
@@ -46,6 +49,12 @@ def assemble(
     if contents.last_row is None:
         raise contents.place.error("there are no rows of data below the header.", contents.header_line)
     check_totals(contents.totals, contents.last_row, contents.lines, reader, contents.place)
+    if source.where:
+        rows = chosen_rows(table, source.where)
+        reader = NumberReader([each.at(rows) for each in columns], source, contents.delimiter)
+        asked = [*required, *optional, *source.where]
+        table = DataTable(replace(contents, lines=contents.lines[rows]), reader, asked)
+        note_use(table, *source.where)
     return table
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -44,6 +44,10 @@ class Column:
     @property
     def name(self) -> str:
         return self.alias or self.header
+
+    def at(self, rows: Sequence[int]) -> "Column":
+        cells = self.cells()
+        return replace(column_of(self.header, self.position, [cells[row] for row in rows]), alias=self.alias)
 
     @cached_property
     def proven_marks(self) -> set[str]:

@@ -27,6 +27,8 @@ def read_matrix(source: TableSource) -> tuple[list[str], Floats]:
 
 def _read(source: TableSource) -> tuple[list[str], Floats]:
     sheet = open_sheet(source)
+    if source.where:
+        raise sheet.place.error("a matrix is read whole. Remove `where`.")
     layout = find_layout(sheet, source)
     labels = renamed_labels(layout.labels, source, sheet.place.error)
     return labels, _symmetric(layout, _values(layout, sheet, source), sheet.place)

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from sensiflow.core.errors import InputError
-from sensiflow.core.spec import Spec, TableFile, Text
+from sensiflow.core.spec import DatedText, Spec, TableFile, Text
 from sensiflow.files.table.headings import name_key
 
 
@@ -31,6 +31,9 @@ class TableSource(Spec):
         None, description="The unit of the bare numbers in a column, whatever its header says."
     )
     ignore_columns: list[str] | None = Field(None, description="Headers of columns to leave out.")
+    where: dict[Text, DatedText] | None = Field(
+        None, description='Keep the rows with these cells, as in {currency: EUR} or {date: "{date}"}.'
+    )
 
     @model_validator(mode="before")
     @classmethod

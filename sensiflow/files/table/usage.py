@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 Statement = tuple[Path, str, frozenset[datetime.date]]
-"""A file, the place in it that gives its date, and the dates that this may mean."""
+"""A file, the place in it that gives its date, and the dates that this may mean: none, if it only should have one."""
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """A valuation's tables and its sections of the report."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,8 +36,10 @@ def describe(opening: Opening, valuation: Valuation, metrics: Sequence[Metric], 
     yearly, figures = valuation.yearly, {row.name: row.value for row in metrics}
     assert yearly is not None
     sheet, leakage = _balance_sheet(opening), _leakage_by_year(valuation, level)
+    money = named("assets_amount").unit
+    amounts = [replace(each, amounts=money) for each in (sheet, _cash_flows(yearly), *_bonds(opening))]
     return Findings(
-        tables=[sheet, _cash_flows(yearly), leakage, _scenario_values(valuation), *_bonds(opening)],
+        tables=[*amounts, leakage, _scenario_values(valuation)],
         sections=[
             _balance_section(opening, sheet, yearly, figures),
             _flows_section(opening, yearly),

@@ -107,7 +107,7 @@ class FilePortfolio(TableSource):
     def table(self) -> DataTable:
         """`borrower` is not declared, so that a header such as borrower_id is warned of and not refused."""
         required = ("pd" if self.pd_by_rating is None else "rating", *(self.sector_weights or ()))
-        return read_table(self, required, _OPTIONAL)
+        return read_table(self, required, _OPTIONAL, of_one_date=True)
 
     def warnings(self) -> list[Notice]:
         """Of columns that were not read, but may have been meant."""

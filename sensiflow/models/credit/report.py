@@ -86,7 +86,7 @@ def _contribution_table(
         "high": shares.high.ravel(),
         "share": (shares.value / np.where(totals > 0, totals, np.nan)).ravel(),
     }
-    return Table(name, columns)
+    return Table(name, columns, amounts=named("loss_mean").unit)
 
 
 def _tail_chart(spec: CreditSpec, measure: Measure, curve: TailCurve, figures: Figures) -> Lines | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -200,8 +201,11 @@ def describe(capital: Capital, found: Estimates, curves: Mapping[str, Mapping[st
         _curves_section(curves),
         *basis.sections(capital, values),
     ]
-    tables = [charges, _shock_values(capital, found), _curve_table(curves)]
-    tables.append(Table.of_rows("templates", ("template", "row", "item", "column", "value"), cells))
+    money = named("scr").unit
+    tables = [replace(each, amounts=money) for each in (charges, _shock_values(capital, found))]
+    filing = Table.of_rows("templates", ("template", "row", "item", "column", "value"), cells)
+    units = [PERCENT if code in templates.RATIO_ROWS else money for code in filing.columns["row"]]
+    tables += [_curve_table(curves), replace(filing, amounts=units)]
     return Findings(tables=tables, sections=sections)
 
 

@@ -52,15 +52,16 @@ class QuotesSpec(TableSource):
     """Volatilities of at-the-money swaptions on annual fixed payments, from `file` or `quotes`."""
 
     file: TableFile | None = None  # type: ignore[assignment]
-    """A table with `expiry`, `tenor`, one of `normal_vol`, `lognormal_vol` and `vol`, and perhaps `weight`."""
+    """A table with `expiry`, `tenor`, one of `normal_vol`, `lognormal_vol` and `vol`, and perhaps `weight`.
+
+    A column `currency` is matched unasked.
+    """
     quotes: list[tuple[Text, Text, float]] | None = Field(None, min_length=1)
     """Rows [expiry, tenor, volatility]; periods are years, or like 6M and 10Y."""
     vol_type: Literal["normal", "lognormal"] | None = None
     """Bachelier or Black; required unless the column's name says which."""
     displacement: float = Field(0.0, ge=0, le=0.1)
     """Added to the forward swap rate for shifted lognormal quotes."""
-    where: dict[str, Text] = {}
-    """Keep the rows with these cells, as in {date: 2022-01-31}; a `currency` column is matched unasked."""
     expiries: list[float] | None = None
     """Keep only these expiries, in years."""
     tenors: list[int] | None = None
@@ -101,7 +102,7 @@ class QuotesSpec(TableSource):
                 curve, expiries, tenors, np.array(vols), np.ones(len(vols)), self._kind(None), blame
             )
         table = read_table(self, required=("expiry", "tenor"), optional=("weight", "currency"))
-        table.check_mapped_names((*_TYPED_COLUMNS, "vol", "volatility", *self.where))
+        table.check_mapped_names((*_TYPED_COLUMNS, "vol", "volatility"))
         columns = [name for name in (*_TYPED_COLUMNS, "vol", "volatility") if table.has(name)]
         columns = [name for name in columns if name == f"{self.vol_type}_vol"] or columns
         if len(columns) != 1:
@@ -120,15 +121,13 @@ class QuotesSpec(TableSource):
         )
 
     def _chosen_rows(self, table: DataTable, currency: str) -> Ints:
-        rows = np.arange(len(table))
-        where = {"currency": currency, **self.where} if table.has("currency") else self.where
-        for column, wanted in where.items():
-            cells = np.array(table.texts(column))[rows]
-            if wanted not in cells:
-                message = f"no quote has {column} '{wanted}'. {suggest(wanted, sorted(set(cells)))}"
-                raise InputError(message, file=self.file)
-            rows = rows[cells == wanted]
-        return rows
+        if not table.has("currency") or "currency" in (self.where or ()):
+            return np.arange(len(table))
+        cells = table.texts("currency")
+        if currency not in cells:
+            message = f"no quote has currency '{currency}'. {suggest(currency, sorted(set(cells)))}"
+            raise InputError(message, file=self.file)
+        return np.flatnonzero(np.array(cells) == currency)
 
     def _priced(
         self,

@@ -66,6 +66,7 @@ class Rows:
         self.header = {role: columns.get(role, role) for role in ROLES}
         self.mapped = {theirs: ours for ours, theirs in columns.items() if ours not in ROLES}
         self.table, self.file, self.per_year = table, file, per_year
+        note_date(file, "", ())  # scenarios start from one date, though the file may not say which
         self.calendar: Calendar | None = None
         self.has_today = True
         if not self.has("time") and (self.has("value") or not self.has("variable")):

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from sensiflow.core.arrays import Floats
 from sensiflow.core.errors import InputError, listing, under
 from sensiflow.core.rules import Rules
-from sensiflow.core.spec import DataFile, TableFile
+from sensiflow.core.spec import DataFile, DatedText, TableFile
 from sensiflow.files.table import Numbers, TableSource
 from sensiflow.scenarios.market.shocks import Direction
 
@@ -99,8 +99,8 @@ class CurveKeys(TableSource):
     """Weights by maturity in the 2027 method's last liquid forward rate; the first is the first smoothing point."""
     qb: dict[float, float] | None = Field(None, min_length=1, max_length=MAX_NODES)
     """EIOPA's Smith-Wilson calibration vector by maturity; needs `ufr` and `alpha`."""
-    column: str | None = None
-    """The table's column of rates, if it is not `spot`."""
+    column: DatedText | None = None
+    """The table's column of rates, if it is not `spot`; it may hold `{date}`."""
     country: str | None = None
     """The column of EIOPA's workbook, by name (Euro, United States) or code (EUR, US)."""
     volatility_adjustment: bool | float | None = None

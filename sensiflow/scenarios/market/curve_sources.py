@@ -17,6 +17,7 @@ from sensiflow.files.table import (
     cached_reader,
     file_stamp,
     has_formulas,
+    mixed_dates,
     read_table,
     remembered,
     warn,
@@ -190,7 +191,9 @@ def _from_swaps(spec: CurveKeys, maturities: Floats, rates: Floats) -> SourcedCu
 
 def _from_table(spec: CurveKeys, file: Path) -> SourcedCurve:
     column = Numbers(spec.column or "spot", "a yearly rate", *RATES, "fraction")
-    table = read_table(spec, required=(MATURITY, column))
+    table = read_table(spec, required=(MATURITY, column), of_one_date=True)
+    if mixed := mixed_dates(table):
+        raise InputError(mixed)
     if not 0 < len(table) <= MAX_NODES:
         raise InputError(f"a curve has 1 to {MAX_NODES} rows; found {len(table)}.", file=file)
     maturities = _maturities(table)
@@ -220,7 +223,8 @@ def _maturities(table: DataTable) -> Floats:
             )
             raise table.error(row, MATURITY.name, message)
         if value in years[:row]:
-            raise table.error(row, MATURITY.name, f"maturity {texts[row]} appears twice. Keep one row.")
+            message = f"maturity {texts[row]} appears twice. Keep one row, or choose rows with `where`."
+            raise table.error(row, MATURITY.name, message)
     return years
 
 
@@ -253,7 +257,7 @@ def typed_shock(file: Path, country: str, with_va: bool, direction: Direction) -
 
 
 def _from_eiopa(spec: CurveKeys, file: Path) -> SourcedCurve:
-    for key in ("llfr_weights", "column", "columns", *(EXTRAPOLATION_KEYS if spec.sheet else ())):
+    for key in ("llfr_weights", "column", "columns", "where", *(EXTRAPOLATION_KEYS if spec.sheet else ())):
         if spec.is_given(key):
             raise InputError("EIOPA's sheet is read as published. Remove this key.", key=(key,))
     if spec.sheet is not None and spec.country:

@@ -40,6 +40,8 @@ class Record:
     outputs: Sequence[str]
     repeats: str = "config.yaml, beside this page,"
     """Completes "... repeats the run"."""
+    command: str = "run"
+    """What wrote the directory. The results of `analyze` are a run's."""
 
 
 def versions() -> dict[str, str]:
@@ -47,10 +49,11 @@ def versions() -> dict[str, str]:
     return {"sensiflow": __version__, "python": platform.python_version(), **libraries}
 
 
-def write_run(
-    attempt: Attempt, study: Study, results: Results, findings: Findings, repeats: str = Record.repeats
-) -> Results:
-    """Write and publish the run directory, if one is wanted, and return the results with its path."""
+def write_run(attempt: Attempt, study: Study, results: Results, findings: Findings, **keys: str) -> Results:
+    """Write and publish the run directory, if one is wanted, and return the results with its path.
+
+    `keys` are the `command` and `repeats` of its `Record`.
+    """
     if attempt.folder is None:
         return results
     read = data_hashes(study)  # the run may have read more files than were known at its start
@@ -62,7 +65,7 @@ def write_run(
         seed=spec.seed,
         facts={"Model": str(spec.model["type"]), "Seed": str(spec.seed)},
         outputs=study.outputs,
-        repeats=repeats,
+        **keys,
     )
     if isinstance(model := study.bound.model, External) and model.runs_elsewhere():
         record = replace(record, repeats="`sensiflow analyze`, on the same design and results,")
@@ -133,6 +136,7 @@ def _write_files(
     written["results.json"] = written.pop(pending.name)
     manifest = {
         "format_version": FORMAT_VERSION,
+        "command": record.command,
         "name": results.name,
         "seed": record.seed,
         "versions": versions(),

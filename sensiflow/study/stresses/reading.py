@@ -166,7 +166,7 @@ def read_stress(
             with located(bound.location):
                 warnings += unread_columns(usage)[1] + idle_warnings(None, bound, values)
             if "date" not in values:  # such a stress asks for the same files at another date
-                warnings += other_dates(usage, bound.location.files, base.location.date, excused)
+                warnings += other_dates(usage, bound.location.files, base.location, excused)
         except InputError as error:
             raise _at_its_key(error, name, paths, base) from None
     settings = {path: (old, new) for path, old, new in differences(_filled_in(base), _filled_in(bound))}

@@ -152,5 +152,10 @@ def whatif(
         results, findings = conclude(study, own, replicate(study, workers, progress), attempt.hashes)
         results = replace(results, _details=RunDetails.of(study, findings, context, attempt.hashes))
         return study, write_run(
-            attempt, study, results, findings, "`sensiflow whatif`, with the same options,"
+            attempt,
+            study,
+            results,
+            findings,
+            command="whatif",
+            repeats="`sensiflow whatif`, with the same options,",
         )

@@ -109,7 +109,9 @@ def open_assets(spec: AssetsSpec, optional: Sequence[str]) -> AssetTables:
         return AssetTables([table_in_memory(spec.table, str(spec.file), spec, [])])
     tables, values = [], ("book_value", "market_value")
     for source in spec.sources():
-        table = read_table(source, values if source.asset_class else ("class", *values), optional)
+        table = read_table(
+            source, values if source.asset_class else ("class", *values), optional, of_one_date=True
+        )
         table.check_mapped_names(("class", "bonds_held", "quantity", *_OPTIONAL, *RISK_COLUMNS))
         note_use(table, "quantity")
         table.limit_rows(MAX_ASSET_LINES, "asset lines")

@@ -24,7 +24,7 @@ _COLUMNS = ("age", "seniority", "reserve", "guaranteed_rate", "charges")
 
 def read_model_points(fund: FundSpec, mortality: Mortality, horizon: int) -> ModelPoints:
     counted = ("policies",) if fund.expenses.per_policy else ()
-    table = read_table(fund.model_points, required=(*_COLUMNS, *counted))
+    table = read_table(fund.model_points, required=(*_COLUMNS, *counted), of_one_date=True)
     table.check_mapped_names(("sex", "generation", "mortality_table", "policies", "id"))
     table.limit_rows(MAX_MODEL_POINTS, "model points")
     ages = table.read(cells.whole_years("age", 0, OLDEST_AGE)).astype(int)
