@@ -254,3 +254,23 @@ def test_the_schema_takes_a_dated_number():
     schema = Draft202012Validator(json_schema())
     for mean, is_valid in ((RATE, True), ({"file": "rates.csv"}, False)):
         assert schema.is_valid(dated(inputs={"k": {"dist": "normal", "mean": mean, "sd": 1}})) == is_valid
+
+
+def test_a_stopped_run_resumes_after_its_table_has_grown_but_not_with_another_number(cli, write):
+    write(
+        "m.py",
+        "import os\n\ndef f(a, r):\n    assert not os.path.exists('stop') or a < 2\n    return a * r\n",
+    )
+    model = {"type": "python", "function": "m.py:f", "parameters": {"r": RATE}}
+    inputs = {"a": {"dist": "normal", "mean": 1, "sd": 1}}
+    estimators = [{"method": "sobol", "samples": 256}]
+    config = write("study.yaml", dated(model=model, inputs=inputs, estimators=estimators))
+    command = "run", config, "--workers", "1"
+    write("rates.csv", RATES)
+    stop = write("stop", "")
+    assert cli(*command).status == 3
+    stop.unlink()
+    write("rates.csv", RATES.replace("3%", "4%"))
+    assert cli(*command, "--resume").status == 2
+    write("rates.csv", RATES + "2026-03-31,7%\n")
+    assert cli(*command, "--resume").status == 0

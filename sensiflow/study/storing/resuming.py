@@ -21,7 +21,17 @@ from sensiflow.study.storing.record import data_hashes, full_config, relative
 from sensiflow.version import __version__
 
 _WRITER = {"sensiflow": __version__, "checkpoint": checkpoint.FORMAT}
-_AFTER_THE_RUNS = ("name", "labels", "report", "checks", "explain", "execution", "failed_runs")
+_AFTER_THE_RUNS = (
+    "looked_up",
+    "other_dates",
+    "name",
+    "labels",
+    "report",
+    "checks",
+    "explain",
+    "execution",
+    "failed_runs",
+)
 
 
 @dataclass(frozen=True)
