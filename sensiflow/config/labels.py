@@ -1,6 +1,5 @@
 """The `label` and `unit` of inputs and outputs, and the `labels` section."""
 
-import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from types import SimpleNamespace
@@ -15,10 +14,11 @@ from sensiflow.core.spec_errors import validate
 from sensiflow.inputs.marginal import Marginal
 from sensiflow.models.base import Model
 from sensiflow.models.labels import AMOUNT, currency_of, figure_labels
+from sensiflow.results.grammar import head_noun
 from sensiflow.results.labels import Label
 from sensiflow.results.numbers import YEAR, Unit
 
-_OF_A_YEAR = re.compile(r"(?i)(?<!per.)(?<![a-z])(year|vintage|cohort)(?![a-z])")
+_YEARS = {"year", "vintage", "cohort"}
 
 
 class LabelSpec(Spec):
@@ -65,10 +65,10 @@ def with_plain_outputs(data: dict[str, Any]) -> dict[str, Any]:
     return data | {"outputs": names} | ({"labels": labels} if labels else {})
 
 
-def _is_year(called: str, marginal: Marginal | None) -> bool:
+def _is_year(called: Collection[str], marginal: Marginal | None) -> bool:
     """For a number without a unit: whether it is called a year, or is a choice among years."""
     options = getattr(marginal, "options", None) or [""]
-    return bool(_OF_A_YEAR.search(called)) or all(YEAR.fullmatch(str(option)) for option in options)
+    return bool(_YEARS & {*map(head_noun, called)}) or all(YEAR.fullmatch(str(option)) for option in options)
 
 
 def resolve_labels(
@@ -100,7 +100,7 @@ def resolve_labels(
     return {
         name: Label(
             f"{text} ({name})" if uses[text] > 1 and text != name else text,
-            parsed[units.get(name, None if _is_year(f"{name} {text}", inputs.get(name)) else "")],
+            parsed[units.get(name, None if _is_year((name, text), inputs.get(name)) else "")],
         )
         for name, text in texts.items()
     }

@@ -9,9 +9,8 @@ from sensiflow.core.trees import grouped
 from sensiflow.report.change_exhibits import (
     MAX_CONCLUSIONS,
     amount,
+    exhibits,
     settings_table,
-    shares_table,
-    waterfall,
     written,
 )
 from sensiflow.results.change import MAX_ROUNDING, Explanation, Rerun, Total
@@ -46,7 +45,7 @@ def describe(found: Explanation) -> Findings:
             Section(
                 f"Why {named(total.output)} moved",
                 list(_guide(found, total)),
-                [waterfall(found, total), shares_table(found, total)],
+                exhibits(found, total),
             )
             for total in found.totals[:MAX_WATERFALLS]
         ]

@@ -108,6 +108,14 @@ def shares_table(found: Explanation, total: Total) -> Table:
     return Table(caption, columns, ["whole change"])
 
 
+def exhibits(found: Explanation, total: Total) -> list[Waterfall | Table]:
+    """The table only where it has more than the waterfall: other steps in other orders, or more items."""
+    table = shares_table(found, total)
+    *rows, _ = table.rows()
+    adds = len(rows) > MAX_STEPS or any(len(set(row[1:])) > 1 for row in rows)
+    return [waterfall(found, total), *[table] * adds]
+
+
 def old_and_new(row: Setting) -> tuple[str, str]:
     """In the setting's unit, and short enough for a table."""
 

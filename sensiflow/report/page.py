@@ -19,6 +19,7 @@ from sensiflow.report.screen import blocks_of
 from sensiflow.report.summary import Block, default_title, first_page, lines
 from sensiflow.results.charts import COLOURS, Bars, Chart, Histogram, Waterfall
 from sensiflow.results.findings import Findings, Section, Table
+from sensiflow.results.grammar import agreed
 from sensiflow.results.numbers import cell, is_numeric
 from sensiflow.results.outcome import Results
 
@@ -129,7 +130,9 @@ def render_page(
     stresses = [text for part in findings.sections if part.title == "Stresses" for text in part.paragraphs]
     passages = blocks_of([text for text in results.conclusions if text not in stresses], findings.answers)
     answer = [" ".join(each.sentences) for each in passages if each.sentences]
-    answer = answer or [f"{name} is {value}." for name, value in headline_rows(results, outputs)[:MAX_ROWS]]
+    answer = answer or [
+        agreed(name, f"is {value}.") for name, value in headline_rows(results, outputs)[:MAX_ROWS]
+    ]
     blocks, is_roomy = first_page(results, findings, answer, config, head)
     parts = list(_detail(findings.sections, blocks))
     shown = {block.kind: _exhibit(block.exhibit) for block in blocks if block.exhibit}

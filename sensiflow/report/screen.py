@@ -41,10 +41,14 @@ def _rows(ranking: Bars) -> list[ScreenRow]:
 
 def blocks_of(conclusions: Sequence[str], answers: Sequence[Answer]) -> list[Passage]:
     """In the order of the conclusions. An output's uncertainty comes before what is said to drive it."""
-    blocks, waiting = [], list(answers)
+    blocks, waiting, provisos = [], list(answers), set[str]()
 
     def block(answer: Answer) -> Passage:
-        sentences = [text for text in (answer.spread, answer.conclusion) if text]
+        start, _, proviso = answer.conclusion.partition(", unless ")  # the same one is said once
+        sentences = [
+            *filter(None, (answer.spread, f"{start}." if proviso in provisos else answer.conclusion))
+        ]
+        provisos.update(filter(None, [proviso]))
         ranking = answer.ranking
         rows, caption = (_rows(ranking), ranking.title) if ranking else ([], "")
         return Passage(sentences, rows, caption, answer.output)

@@ -1,7 +1,7 @@
 """The table of named stresses, its tornado chart, and which stress is the worst."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import astuple, fields, replace
 from operator import neg, pos
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sensiflow.config.study_spec import StudySpec
 from sensiflow.core.errors import in_words
 from sensiflow.core.series import series_of
+from sensiflow.core.trees import grouped
 from sensiflow.models.labels import worse_way
 from sensiflow.report.change_exhibits import old_and_new, short_path
 from sensiflow.results.change import Setting
@@ -32,30 +33,35 @@ def _change(output: str, value: float, low: float | None, high: float | None) ->
     return named(output).unit.difference.show(value, low, high, plus=True)
 
 
-def _level(row: StressedFigure, apart: float = 0.0) -> str:
-    """With the digits that tell it from a figure that lies `apart` from it."""
-    return named(row.output).unit.show(row.value, apart=abs(apart or row.change))
+def _scale(rows: Sequence[StressedFigure]) -> tuple[float, float, float]:
+    """Of one output: its size, its largest change, and a last digit that shows the changes but not their noise."""
+    size, reach = max(abs(row.value) for row in rows), max(abs(row.change) for row in rows)
+    noise = max(abs(row.bounds[1] - row.change) for row in rows)
+    is_whole = all(row.value % 1 == 0 for row in rows)
+    return size, reach, max(min(size / 1e3, reach / 10 or size), min(noise, reach) / 3, is_whole)
 
 
 def stress_table(rows: Sequence[StressedFigure]) -> Table:
     """A line for each stress, in the order of the rows, with the first outputs and their changes."""
     columns: dict[str, list[str]] = {"stress": list(dict.fromkeys(row.stress for row in rows))}
-    for number, output in enumerate(list(dict.fromkeys(row.output for row in rows))[:MAX_OUTPUTS]):
-        label, (base, *own) = named(output), [row for row in rows if row.output == output]
-        # One number of decimals serves the column, and it shows the changes.
-        size, reach = max(abs(row.value) for row in (base, *own)), max(abs(row.change) for row in own)
-        write = label.unit.bare.column(size, min(size / 1e3, reach / 10) or None)
-        columns[label.heading] = [write(row.value) for row in (base, *own)]
+    for number, (output, own) in enumerate(_by_output(rows)):
+        label, (size, reach, step) = named(output), _scale(own)
+        columns[label.heading] = [label.unit.bare.column(size, step)(row.value) for row in own]
         title = "change" + " (points)" * label.unit.percent + " " * number  # a table's titles must differ
-        unit = label.unit.difference.bare
-        if any(row.low is not None for row in own):
-            changes = [unit.show(row.change, row.low, row.high, plus=True) for row in own]
-        else:
-            changes = [
-                unit.column(reach, reach / 1e3)(row.change, plus=True) if row.change else "0" for row in own
-            ]
-        columns[title] = ["", *changes]
+        # The changes take the figures' scale, as in millions, unless that would hide them.
+        unit, beside = label.unit.difference.bare, max(reach, min(size, 1e3 * reach))
+        write = unit.column(beside, step if step == 1 else min(step, reach / 30))
+        columns[title] = [""] + [
+            unit.show(row.change, row.low, row.high, plus=True, beside=beside)
+            if row.low is not None or not row.change
+            else write(row.change, plus=True)
+            for row in own[1:]
+        ]
     return Table("Each output under each stress, and its change from the base case", columns)
+
+
+def _by_output(rows: Sequence[StressedFigure]) -> list[tuple[str, list[StressedFigure]]]:
+    return list(grouped((row.output, row) for row in rows).items())[:MAX_OUTPUTS]
 
 
 def leading_output(rows: Sequence[StressedFigure]) -> str:
@@ -90,25 +96,37 @@ def _worse(output: str, spec: StudySpec) -> str | None:
 
 def _conclusion(base: StressedFigure, rows: Sequence[StressedFigure], worse: str | None) -> str:
     """`rows` have the worst first."""
-    harm = _HARM[worse]
+    harm, (size, _, step) = _HARM[worse], _scale([base, *rows])
+    level = named(base.output).unit.column(size, step)
 
     def move(row: StressedFigure) -> str:
-        return f"{_level(row)} ({_change(row.output, row.change, row.low, row.high)})"
+        return f"{level(row.value)} ({_change(row.output, row.change, row.low, row.high)})"
 
     label, (worst, *others) = named(base.output), rows
     if harm(worst.change) <= 0:
-        return f"No stress {f'makes {label} {worse}' if worse else f'moves {label}'}: its base case is {_level(base)}."
-    way = "falls" if worst.change < 0 else "rises"
-    start = _level(base, worst.change)
-    text = f"The worst stress for {label} is '{worst.stress}': it {way} from {start} to {move(worst)}."
+        effect = f"makes {label} {worse}" if worse else f"moves {label}"
+        return f"No stress {effect}: the base case is {level(base.value)}."
+    which = "worst stress for" if worse else "stress with the largest move in"
+    way = "fall" if worst.change < 0 else "rise"
+    text = f"The {which} {label} is '{worst.stress}': a {way} from {level(base.value)} to {move(worst)}."
     least = min(map(harm, worst.bounds))
     if rivals := [repr(row.stress) for row in others if max(map(harm, row.bounds)) >= least]:
         text += f" {in_words(rivals, 3)} may be as bad."
     if worse is None:
-        text += " That takes the largest move for the worst; the output's `worse: higher` or `lower` says which is bad."
         if opposite := [row for row in others if row.change * worst.change < 0]:
             text += f" The other way, '{opposite[0].stress}' goes furthest, to {move(opposite[0])}."
+        text += " The output's `worse: higher` or `lower` would say which way is bad."
     return text
+
+
+def _worst_elsewhere(rows: Sequence[StressedFigure], first: StressedFigure, spec: StudySpec) -> Iterator[str]:
+    """A stress that harms another output most may hardly move the one that ranks them."""
+    for output, own in _by_output(rows):
+        if worse := _worse(output, spec):
+            worst = max(own, key=lambda row: _HARM[worse](row.change))
+            if worst.stress not in ("base", first.stress):
+                change = _change(output, worst.change, worst.low, worst.high)
+                yield f" The worst for {named(output)} is '{worst.stress}' ({change})."
 
 
 def _beside_its_parts(combined: Combined, row: StressedFigure) -> str:
@@ -162,7 +180,7 @@ def describe_stresses(
         )
     widest = sorted(combined, key=lambda each: -abs(each.gaps[output].value))[:2]
     conclusions = [
-        _conclusion(base, own, worse),
+        _conclusion(base, own, worse) + "".join(_worst_elsewhere(ranked, own[0], spec)),
         *(_beside_its_parts(each, by_name[each.stress]) for each in widest),
     ]
     return Findings(

@@ -4,6 +4,7 @@ The page runs no script, so heights are reckoned here, in lines of the print sty
 """
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -21,8 +22,10 @@ from sensiflow.results.outcome import Results
 _ROOM, _WIDTH = 59, 128
 """The lines of a Letter sheet above the signature, and the characters across A4, with some to spare for the font."""
 _MAX_BARS = 12
-_HOUSEKEEPING = ("unused_label", "unmatched_pattern", "chart_not_drawn")
-"""The warnings that bear on no figure."""
+_MINOR = ("unused_label", "unmatched_pattern", "chart_not_drawn", "without_effect")
+"""The warnings that put no figure in doubt."""
+_ALARMING, _REASSURING = 8, 0.5
+"""The weight of a failed check or a warning, and that of a passed check or a minor warning."""
 _OWN_MODEL = "", "The model is taken as it is: nothing here shows that it is right."
 _MODELS = {
     "scr": (
@@ -73,6 +76,8 @@ class Block:
     text: str = ""
     exhibit: Any = None
     shown: int = 0
+    alarms: int = 0
+    """How many of its items undermine the answer."""
 
     @property
     def rest(self) -> Sequence[Any]:
@@ -88,7 +93,7 @@ def _share_out(blocks: Sequence[Block], room: float) -> float:
         block.fixed + 0.9 + lines(block.title, 70) + lines(block.text) * bool(block.text) for block in blocks
     )
     for _, number, place in sorted(
-        (bool(place) * used / block.weight, number, place)
+        (bool(place) * used / (_ALARMING if place < block.alarms else block.weight), number, place)
         for number, block in enumerate(blocks)
         for place, used in enumerate(accumulate(block.heights))
     ):
@@ -96,6 +101,12 @@ def _share_out(blocks: Sequence[Block], room: float) -> float:
         if place == block.shown and block.heights[place] <= room:
             room, block.shown = room - block.heights[place], place + 1
     return room
+
+
+def _varied(items: Sequence[Any], kinds: Sequence[str], minor: Sequence[bool]) -> list[Any]:
+    """The minor ones last, and otherwise one of each kind before a second of any."""
+    order = sorted(range(len(items)), key=lambda n: (minor[n], kinds.index(kinds[n]) < n))
+    return [items[n] for n in order]
 
 
 def default_title(findings: Findings, outputs: Sequence[str], config: Mapping[str, Any]) -> str:
@@ -191,16 +202,25 @@ def first_page(
         failed = sum(not verdict.passed for verdict in verdicts)
         title = f"Checks failed: {failed} of {len(verdicts)}" if failed else "All checks passed"
         rows = [(each.status, each.message.replace(f" ({each.figure})", "")) for each in verdicts]
+        rules = [re.sub(" under .*;", "", text) for _, text in rows]
+        rows = _varied(rows, rules, [each.passed for each in verdicts])
         heights = [lines(text, _WIDTH - 9) for _, text in rows]
-        blocks.append(Block(title, "checks", rows, heights, 3 if failed else 0.5))
-    # One warning of each kind comes before a second of any.
+        blocks.append(Block(title, "checks", rows, heights, _REASSURING, alarms=failed))
     codes = [getattr(each, "code", "") for each in results.warnings]
-    order = sorted(range(len(codes)), key=lambda n: (codes[n] in _HOUSEKEEPING, codes.index(codes[n]) < n))
-    warnings = [results.warnings[n] for n in order]
+    # A warning is minor too if it only says of another estimator or output what has been said.
+    gists = [re.sub(r"^[^:]*: |[\d.]+%", "", text) for text in results.warnings]
+    minor = [code in _MINOR or gists.index(gists[n]) < n for n, code in enumerate(codes)]
+    warnings, limits = _varied(results.warnings, codes, minor), _limits(results, findings, config)
     heights = [lines(text, _WIDTH - 9) for text in warnings]
     blocks.append(
         Block(
-            "What not to rely on", "warnings", warnings, heights, 2, text=_limits(results, findings, config)
+            "What not to rely on",
+            "warnings",
+            warnings,
+            heights,
+            _REASSURING,
+            text=limits,
+            alarms=minor.count(False),
         )
     )
     if notes := [

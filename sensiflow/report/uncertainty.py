@@ -10,6 +10,7 @@ from sensiflow.estimators.spread import Spread
 from sensiflow.report.indices.families.series import abscissae
 from sensiflow.results.charts import Chart, Histogram, Lines, Trace
 from sensiflow.results.findings import Answer, Findings, Metric, Section, Table
+from sensiflow.results.grammar import agreed
 from sensiflow.results.labels import Label, named
 
 _FIGURES = {
@@ -52,9 +53,8 @@ def _shown(spread: Spread, row: Metric, in_table: bool = False) -> str:
     return unit.show(row.value, row.low, row.high, apart=width, margin=in_table)
 
 
-def _clause(spread: Spread) -> str:
-    """Completes a sentence that opens with the output."""
-    return _reach(spread) + ", over the runs that did not fail" * spread.has_gaps
+def _predicate(spread: Spread) -> str:
+    return _reach(spread) + ", over the runs that did not fail" * spread.has_gaps + "."
 
 
 def _reach(spread: Spread) -> str:
@@ -111,7 +111,7 @@ def _section(spread: Spread, base: Metric | None) -> Section:
         )
         exhibits.insert(0, chart)
     return Section(
-        f"How uncertain {output} is", [f"{output.text} {_clause(spread)}.", _basis(spread)], exhibits
+        f"How uncertain {output} is", [agreed(output.text, _predicate(spread)), _basis(spread)], exhibits
     )
 
 
@@ -119,7 +119,7 @@ def _of_series(output: Label, steps: Mapping[str, Spread]) -> tuple[str, Section
     ends = {step: _range(spread) for step, spread in steps.items()}
     bounds = np.array([(each[0].value, each[1].value) if each else (np.nan,) * 2 for each in ends.values()])
     step = list(steps)[int(np.nan_to_num(np.diff(bounds)).argmax())]
-    sentence = f"{output.text} is least certain at {step}, where it {_clause(steps[step])}."
+    sentence = f"The range is widest at {step}, where {output.clause(_predicate(steps[step]))}"
     key = next((k for k in ("q50", "mean") if all(k in each.figures for each in steps.values())), None)
     middle = [each.figures[key].value for each in steps.values()] if key else bounds.mean(axis=1)
     x, x_label = abscissae(list(steps))
@@ -141,7 +141,7 @@ def describe_spreads(spreads: Sequence[Spread], metrics: Sequence[Metric]) -> Fi
                 named(name), {step: by_name[n] for step, n in series[name].items()}
             )
         else:
-            sentence = f"{named(name).text} {_clause(by_name[name])}."
+            sentence = agreed(named(name).text, _predicate(by_name[name]))
             section = _section(by_name[name], base.get(name))
         findings.answers.append(Answer(name, spread=sentence))
         findings.sections.append(section)

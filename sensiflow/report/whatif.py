@@ -119,7 +119,7 @@ def describe_predictions(found: Predictions, base_case: Sequence[Metric]) -> Fin
         rows.append((point, named(name).text, show(value, low, high), *real))
         if len(found.points) <= _MAX_SENTENCES and len(rows) <= _MAX_SENTENCES * _MAX_OUTPUTS:
             findings.conclusions.append(
-                f"At {'point ' * point.isdecimal()}{point}, {named(name)} is {rows[-1][2]}"
+                f"At {'point ' * point.isdecimal()}{point}, {named(name).clause('is')} {rows[-1][2]}"
                 + (f", against {show(base[name])} in the base case." if name in base else ".")
                 + (f" The model itself gives {real[0]}." if any(real) else "")
             )

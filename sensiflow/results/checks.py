@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from sensiflow.core.errors import InputError, suggest
 from sensiflow.core.spec import Spec, Text
 from sensiflow.results.findings import Findings, Index, Metric, stressed_name
+from sensiflow.results.grammar import agreed
 from sensiflow.results.labels import Label
 from sensiflow.results.numbers import NUMBER
 from sensiflow.results.replicates import Replicates, Statistic, figure_name, label_of
@@ -188,7 +189,8 @@ class Check(Spec):
             for words, limit in limits.items()
             if limit is not None
         )
-        return f"{label.text} is {label.unit.show(value, apart=abs(self._excess(value)))}; it must be {rule}."
+        shown = label.unit.show(value, apart=abs(self._excess(value)))
+        return f"{self.name}: " * bool(self.name) + agreed(label.text, f"is {shown}; it must be {rule}.")
 
     def judge(self, findings: Findings, replicates: Replicates | None) -> list[Verdict]:
         verdicts = []

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
 from sensiflow.core.series import series_of
-from sensiflow.results.capitals import in_sentence
+from sensiflow.results.grammar import agreed, in_sentence
 from sensiflow.results.numbers import NUMBER, PERCENT, SHARE, Unit
 
 
@@ -19,6 +19,10 @@ class Label:
 
     def __str__(self) -> str:
         return in_sentence(self.text)
+
+    def clause(self, predicate: str) -> str:
+        """For the middle of a sentence, with this as its subject."""
+        return str(self)[:1] + agreed(self.text, predicate)[1:]
 
     def titled(self, text: str) -> "Label":
         """Another quantity in the same unit."""

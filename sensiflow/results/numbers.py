@@ -107,8 +107,9 @@ class Unit:
         apart: float = 0.0,
         margin: bool = True,
         plus: bool = False,
+        beside: float = 0.0,
     ) -> str:
-        """With more digits where it takes them to tell the value from another that lies `apart` from it."""
+        """With the digits that tell the value from one that lies `apart` from it, on the scale of one `beside` it."""
         if not math.isfinite(value):
             return str(value)
         value = float(value)
@@ -118,7 +119,7 @@ class Unit:
         half = max(below, above)
         if not (size := max(abs(value), half)):
             return self._written("0", "%" * (self.percent and not self.points))
-        factor, mark = self._scale(size)
+        factor, mark = self._scale(max(size, beside))
         decimals = max(3 - self.percent - _magnitude(size * factor), int(self.percent))
         if 1e-14 * size < apart < math.inf:
             decimals = max(decimals, 1 - _magnitude(apart * factor))

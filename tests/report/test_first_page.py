@@ -89,6 +89,21 @@ def test_what_does_not_fit_is_counted_and_follows(crowded):
     assert "Fall 40" in first and "Checks failed: 14 of 30" in first and "passed" not in first
 
 
+def test_what_undermines_the_answer_is_not_crowded_out(tmp_path):
+    """The last stress hardly moves the first output, and fails the only check of its kind."""
+    config = CROWDED | {
+        "model": {"type": "formula", "formulas": {"ratio": "1.5 + a - b / 99", "cost": "1 + b + a / 9"}},
+        "outputs": CROWDED["outputs"] | {"cost": {"worse": "higher"}},
+        "stresses": CROWDED["stresses"] | {"Lapses": {"b": 0.01}},
+        "checks": [
+            {"metric": "ratio", "stress": "*", "min": 1.495},
+            {"name": "Budget", "metric": "cost", "stress": "*", "max": 1.005},
+        ],
+    }
+    first, _ = texts(page_of(config, tmp_path))
+    assert "'Lapses' (+0.01)" in first and re.search(r"Budget: .*Lapses.* 1\.01;", first)
+
+
 def test_a_crowded_first_page_is_one_sheet(crowded, tmp_path):
     """On paper as narrow as A4 and as short as Letter."""
     if not (browser := shutil.which("chromium")):

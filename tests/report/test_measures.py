@@ -51,5 +51,5 @@ def test_doubling_gives_what_the_larger_sample_would(method):
 )
 def test_a_conclusion_claims_only_what_the_intervals_support(rows, conclusion):
     indices = [Index("y", "m", "i", name, *row) for name, row in zip("ab", rows, strict=True)]
-    claim = Ranking(Measure(("i",), lead="{input} leads {output} (size {value})"), indices).claim()
+    claim = Ranking(Measure(("i",), lead="leads {output} (size {value})"), indices).claim()
     assert conclude(claim, []) == conclusion

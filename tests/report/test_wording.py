@@ -1,4 +1,4 @@
-"""Points, years and capitals."""
+"""Points, years, capitals and plurals."""
 
 import pytest
 from hypothesis import given
@@ -6,13 +6,15 @@ from hypothesis import strategies as st
 
 from sensiflow.config.labels import stored_labels
 from sensiflow.models.labels import _capital, _savings, _scenarios
+from sensiflow.report.stresses import stress_table
+from sensiflow.results.findings import StressedFigure
 from sensiflow.results.labels import Label
 from sensiflow.results.numbers import PERCENT, Unit
 
 NAMES = "SCR;EUR rates;Solvency II ratio;Solvency 2;Paris office;Standard Life;Bank of England rate;Fund A;Rate_up"
 
 
-@pytest.mark.parametrize("text", ["Lapse rate", "Non-life risk", "Basic SCR", "Own funds", "Expenses"])
+@pytest.mark.parametrize("text", ["Lapse rate", "Non-life risk", "Basic SCR", "Utilisation", "Expenses"])
 def test_a_common_noun_loses_its_capital(text):
     assert f"of {Label(text)}" == f"of {text[0].lower()}{text[1:]}"
 
@@ -36,12 +38,15 @@ def test_a_year_has_no_comma_and_an_amount_keeps_its_own():
     years = {
         "start_year": {},
         "a": {"label": "Vintage"},
+        "year_of_birth": {},
         "b": {"unit": "year"},
         "c": {"options": [2025, 2030]},
     }
     amounts = {
         "claims_per_year": {},
         "d": {"label": "First year cost", "unit": "EUR"},
+        "f": {"label": "First year premium"},
+        "cost_in_first_year": {},
         "e": {"options": [5, 2030]},
     }
     labels = stored_labels({"inputs": years | amounts}, [], [])
@@ -62,3 +67,30 @@ def test_compare_gives_a_ratios_tolerance_in_points(cli, write):
         config = {"model": {"type": "formula", "formulas": {"y": value}}, "outputs": {"y": {"unit": "%"}}}
         cli("run", write("a.yaml", config), "--out", name)
     assert "y 150% 125% 15 points" in " ".join(cli("compare", "old", "new", "--rtol", 0.1).out.split())
+
+
+@pytest.mark.parametrize(
+    ("text", "verb"),
+    [
+        ("Own funds", "lie"),
+        ("Claims", "lie"),
+        ("Reserves net of reinsurance", "lie"),
+        ("Value of options", "lies"),
+        ("Net loss", "lies"),
+        ("Own funds: mean", "lies"),
+        ("Frais", "lies"),
+        ("claims", "lies"),
+    ],
+)
+def test_a_verb_agrees_with_the_head_noun(text, verb):
+    assert Label(text).clause("lies at 3 times") == f"{Label(text)} {verb} at 3 times"
+
+
+def test_a_column_of_stresses_has_one_scale_and_no_digit_that_is_noise():
+    rows = [
+        StressedFigure("base", "y", 422.14e6, 0.0, None, None),
+        StressedFigure("a", "y", 346.14e6, -76e6, -82e6, -70e6),
+        StressedFigure("b", "y", 422.94e6, 0.8e6, 0.0, 1.6e6),
+    ]
+    _, levels, changes = stress_table(rows).columns.values()
+    assert (levels, changes) == (["422m", "346m", "423m"], ["", "-76m ± 6m", "+0.8m ± 0.8m"])

@@ -41,8 +41,8 @@ def test_the_files_the_terminal_and_the_report(cli, write):
     assert "5 model evaluations" in cli("validate", write("study.yaml", STUDY)).out
     done = cli("run", "study.yaml", "--out", "out")
     assert [line.split()[:3] for line in done.out.splitlines()[2:4]] == [
-        ["Both", "21.00", "+14.00"],
-        ["Less", "-3.00", "-10.00"],
+        ["Both", "21", "+14"],
+        ["Less", "-3", "-10"],
     ]
     assert Path("out/stresses.csv").read_text().splitlines()[:3] == [
         "stress,output,value,change,low,high",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sensiflow.core.trees import grouped
 from sensiflow.results.findings import Caveat, Claim, Findings
+from sensiflow.results.grammar import agreed
 from sensiflow.results.labels import named, with_labels
 
 _MAX_WITHHELD = 12
@@ -47,5 +48,5 @@ def withheld(findings: Findings) -> list[str]:
         labels = " or ".join(dict.fromkeys(caveat.estimator or "" for caveat in caveats))
         source = f" from {labels}" if (output, None) in given else ""
         cause = _joined([with_labels(caveat.clause) for caveat in caveats])
-        sentences.append(f"{named(output).text} has no indices{source}, because {cause}.")
+        sentences.append(agreed(named(output).text, f"has no indices{source}, because {cause}."))
     return sentences

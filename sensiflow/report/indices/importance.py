@@ -15,6 +15,7 @@ from sensiflow.report.indices.ranking import Column, Ranking, columns_of
 from sensiflow.report.indices.wording import trace_of
 from sensiflow.results.charts import Bars
 from sensiflow.results.findings import Answer, Claim, Diagnostic, Findings, Index
+from sensiflow.results.grammar import agreed
 from sensiflow.results.labels import index_label, index_words, named
 
 _MEANINGS = {
@@ -68,16 +69,17 @@ def _claim(ranking: Ranking, one_in: int) -> Claim:
 
 def _without_own_effect(found: Sequence[Diagnostic]) -> str:
     first, *others = (named(each.figures["input"]) for each in found)
-    subject = f"In the linear approximation, {first}" if found[0].figures["linear"] else first.text
     partners, total = in_words(map(named, found[0].figures["partners"]), 3), found[0].figures["total"]
     if total < _NO_EFFECT:
-        text = f"{subject} has no effect of its own, and matters only through its correlation with {partners}"
+        text = f"has no effect of its own, and matters only through its correlation with {partners}"
     else:
         bound = math.ceil(1000 * total) / 1000
         text = (
-            f"{subject} has little or no effect of its own (a total index under {bound:.1%}), and "
+            f"has little or no effect of its own (a total index under {bound:.1%}), and "
             f"matters mostly through its correlation with {partners}"
         )
+    is_linear = found[0].figures["linear"]
+    text = f"In the linear approximation, {first.clause(text)}" if is_linear else agreed(first.text, text)
     if others:
         text += f"; {in_words(others, 3)} also {'owe their shares' if others[1:] else 'owes its share'} to correlation"
     return text

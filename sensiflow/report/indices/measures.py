@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 
 class Measure(NamedTuple):
-    """Each text is a template over `{output}`, and over the first input's `{input}`, `{index}` and `{value}`."""
+    """Each text is a template over `{output}`, and over the first input's `{index}` and `{value}`."""
 
     charted: tuple[str, ...]
     """The kinds of index to draw. The first of them that was estimated ranks the inputs."""
     title: str = "What drives {output}"
     guide: str = ""
     """How to read the indices, and what their intervals mean."""
-    lead: str = "{input} matters most for {output} ({index} {value})"
-    """The conclusion."""
+    lead: str = "matters most for {output} ({index} {value})"
+    """The conclusion, after the input's label."""
     unclear: str = "The indices from {estimator} do not show what drives {output}"
     """The conclusion if the first index cannot be told from 0."""
     chart: str = "The inputs of {output}, ranked by the {index}"
@@ -23,7 +23,7 @@ class Measure(NamedTuple):
 
 VARIANCE = Measure(
     ("shapley", "total", "first"),
-    lead="{input} drives {output} most, with {value} of its variance ({index}{pooling})",
+    lead="drives {output} most, with {value} of its variance ({index}{pooling})",
     chart="Shares of the variance of {output}",
     axis="share of variance",
 )
@@ -34,7 +34,7 @@ TAIL = Measure(
     "not of the variance of {output}, and they say nothing of how far beyond that level it goes. A rare event usually "
     "needs several inputs to be adverse at once, so first-order indices are small and total ones large; Shapley "
     "effects share it out and add up to 100%. The intervals are for sampling noise.",
-    lead="{input} does most to decide whether {event} ({index} {value})",
+    lead="does most to decide whether {event} ({index} {value})",
     unclear="The indices from {estimator} do not show what decides whether {event}",
     axis="share of the event's variance",
 )
@@ -50,7 +50,7 @@ STRESS = Measure(
     "could give it: 1 if the input rises as far as it can, -1 if it falls as far as it can, and 0 if its mean stays. "
     "An input that only depends on a driver moves too, and one that is harmful at both ends may keep its mean. The "
     "intervals are for sampling noise.",
-    lead="{input} moves most if {scenario} (it {moves}, with a Gamma of {value})",
+    lead="moves most if {scenario} (it {moves}, with a Gamma of {value})",
     chart="The inputs of {output}, ranked by Gamma",
     unclear="No input's mean clearly moves if {scenario}",
     signed=True,
@@ -64,7 +64,7 @@ MEASURES = [
         "interaction, and mu keeps the sign; groups have neither. These rank the inputs, and are not shares of "
         "variance. The intervals are for the choice of paths, and say nothing of what lies between the grid's "
         "levels.",
-        lead="{input} moves {output} most in the screening ({index} {value})",
+        lead="moves {output} most in the screening ({index} {value})",
         axis="change in {output} over the input's range",
     ),
     Measure(
@@ -74,7 +74,7 @@ MEASURES = [
         "bound can be fixed. A large bound proves nothing, and can exceed 1. nu is the mean squared derivative, "
         "in the units of the output and the input. The bounds hold only if the output has no jumps; the "
         "intervals are for sampling noise.",
-        lead="{input} has the steepest effect on {output} ({index} {value})",
+        lead="has the steepest effect on {output} ({index} {value})",
     ),
     Measure(
         ("borgonovo",),
@@ -82,7 +82,7 @@ MEASURES = [
         guide="Borgonovo's delta is how far the whole distribution of {output} moves, on average, once an input is "
         "known: 0 if it does not move at all, and at most 1. The deltas need not add up to 1. The intervals "
         "allow for sampling noise, and for detail in the distribution that is too fine for the sample.",
-        lead="{input} shifts the distribution of {output} most ({index} {value})",
+        lead="shifts the distribution of {output} most ({index} {value})",
     ),
     Measure(
         ("pawn_median", "pawn_max"),
@@ -91,7 +91,7 @@ MEASURES = [
         "probability that {output} is below any one level, and gives the median and the maximum over the "
         "slices. Noise alone gives a small positive value, so an input has an effect only if its interval stays "
         "above 0.",
-        lead="{input} moves the probabilities of {output} most ({index} {value})",
+        lead="moves the probabilities of {output} most ({index} {value})",
         axis="Kolmogorov-Smirnov distance",
     ),
     Measure(
@@ -100,7 +100,7 @@ MEASURES = [
         guide="The HSIC index measures dependence of any form between an input and {output}, from their ranks. It is "
         "0 only if they are independent, and 1 if they rise or fall together exactly. The indices need not add "
         "up to 1. The intervals are for sampling noise, which can also put an estimate slightly below 0.",
-        lead="{input} is most closely tied to {output} ({index} {value})",
+        lead="is most closely tied to {output} ({index} {value})",
     ),
 ]
 

@@ -11,6 +11,7 @@ from sensiflow.report.indices.measures import Measure
 from sensiflow.report.indices.wording import shown, trace_of
 from sensiflow.results.charts import Bars, Chart
 from sensiflow.results.findings import Claim, Index, Section, Table
+from sensiflow.results.grammar import agreed
 from sensiflow.results.labels import index_label, index_name, index_words, named
 
 MAX_BARS, _COLUMNS, _MAX_PAIRS = 15, 3, 10
@@ -45,7 +46,6 @@ class Ranking:
         self._words = words | {
             "estimator": top.estimator,
             "output": str(named(top.output)),
-            "input": named(top.input).text,
             "index": index_name(top.index),
             "value": shown(top, False),
             "moves": "rises" if top.value > 0 else "falls",
@@ -81,9 +81,12 @@ class Ranking:
             return Claim(top.estimator, top.output, self._filled(self.measure.unclear), names_driver=False)
         rivals = [named(row.input) for row in self.rows[1:] if self._size(row)[1] >= least]
         limits = (
-            [f"{named(top.input)} is too close to {in_words(rivals, 3)} to tell them apart"] if rivals else []
+            [named(top.input).clause(f"is too close to {in_words(rivals, 3)} to tell them apart")]
+            if rivals
+            else []
         )
-        return Claim(top.estimator, top.output, self._filled(self.measure.lead) + self._runners_up(), limits)
+        lead = agreed(named(top.input).text, self._filled(self.measure.lead))
+        return Claim(top.estimator, top.output, lead + self._runners_up(), limits)
 
     def bars(self, rows: Sequence[Index]) -> Bars:
         top = self.top
@@ -104,7 +107,10 @@ class Ranking:
 
     def _tables(self, echoes: Container[str]) -> list[Table]:
         """Of a few columns each, with an estimator's columns kept together. Pairs of inputs have their own."""
-        columns, names = columns_of(self.indices), [row.input for row in self.rows]
+        # An input that has 0 throughout is named in the text, and needs no row.
+        matter = {row.input for row in self.indices if row.value or row.low != 0 or row.high}
+        ranked = [row for row in self.rows if row.input in matter] or self.rows
+        columns, names = columns_of(self.indices), [row.input for row in ranked]
         packs: list[list[tuple[str, str]]] = []
         for own in grouped(
             (key[0], key) for key in columns if key[1] != "second" and key[0] not in echoes
@@ -130,7 +136,7 @@ class Ranking:
                 for key in pack
             }
             title = f"{named(self.top.output).text}: {kind} from {' and '.join(sources)}"
-            bars = self.bars(self.rows) if (self.top.estimator, self.top.index) in pack else None
+            bars = self.bars(ranked) if (self.top.estimator, self.top.index) in pack else None
             tables.append(Table(title, {"input": [named(name).text for name in names], **cells}, bars=bars))
         return tables
 

@@ -10,6 +10,7 @@ from sensiflow.report.indices.ranking import MAX_BARS, Ranking
 from sensiflow.report.indices.wording import word
 from sensiflow.results.charts import Bars, Chart, Trace
 from sensiflow.results.findings import Claim, Findings, Section, Table
+from sensiflow.results.grammar import agreed
 from sensiflow.results.labels import Label, named
 
 _NOTABLE = 0.35
@@ -106,10 +107,12 @@ def _bound(fact: Breached, event: str) -> str:
 def _breached(fact: Breached) -> Findings:
     breach, output, chance = fact.breach, named(fact.breach.output), fact.probability.value
     level = f"{breach.side} {output.unit.show(breach.threshold, apart=abs(breach.threshold) / 1e8)}"
-    event = f"{output} is {level}"
+    event = output.clause(f"is {level}")
     if not fact.indices:
-        return Findings(conclusions=[_bound(fact, f"{output.text} is {level}")])
-    lead = f"{output.text} {'falls' if breach.side == 'below' else 'rises'} {level} {_how_often(chance)}"
+        return Findings(conclusions=[_bound(fact, agreed(output.text, f"is {level}"))])
+    lead = agreed(
+        output.text, f"{'falls' if breach.side == 'below' else 'rises'} {level} {_how_often(chance)}"
+    )
     ways = [
         _scenario(way) + f" ({way.share:.0%} of breaches)" * (way.share < _ALONE) for way in fact.ways[:2]
     ]

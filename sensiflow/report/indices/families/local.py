@@ -63,7 +63,8 @@ def _claim(fact: Swings, output: str, widest: Sequence[Shocked]) -> Claim:
         f"{_shown(figure, runs, fact.level, reach)} (at {_setting(first.name, at, fact.options)})"
         for at, runs in first.ends()
     )
-    text = f"With the other inputs held still, {named(first.name)} moves {figure} furthest: from {least} to {greatest}"
+    moves = named(first.name).clause("moves")
+    text = f"With the other inputs held still, {moves} {figure} furthest: from {least} to {greatest}"
     leads = {each.name: mean_of(first.swing() - each.swing(), fact.level) for each in others}
     rivals = [named(name) for name, lead in leads.items() if lead.low <= 0 or lead.value == 0]
     return Claim(

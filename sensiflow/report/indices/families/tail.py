@@ -17,5 +17,5 @@ def _event(fact: Event) -> Findings:
         level = f"its {100 * fact.quantile:.10g}% quantile of {output.unit.show(fact.level)}"
     rarer = float(f"{min(fact.probability, 1 - fact.probability):.2g}")
     chance = PERCENT.show(rarer if fact.probability < 0.5 else 1 - rarer, apart=rarer)
-    ranking = Ranking(TAIL, fact.indices, event=f"{output} is {fact.side} {level}", chance=chance)
+    ranking = Ranking(TAIL, fact.indices, event=output.clause(f"is {fact.side} {level}"), chance=chance)
     return Findings(sections=[ranking.section()], claims=[ranking.claim()])
