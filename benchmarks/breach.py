@@ -70,6 +70,7 @@ def subset_runs(problem, error):
 
 
 def main(seeds=10, peer_seeds=3):
+    ot.Log.Show(ot.Log.NONE)
     found, few, errors, times, peer = [], [], [], [], []
     for name, problem in PROBLEMS.items():
         found.append(probabilities(problem, 200, seeds))
