@@ -33,3 +33,13 @@ def test_an_estimate_is_not_chosen_for_an_interval_that_is_narrow_by_chance(seed
     estimator = {"method": "sobol", "samples": 128, "tails": "plain"}
     results = run(formula("log1p(a) + 2 * b * c + b", inputs, estimators=[estimator], seed=seed))
     assert results.indices[-1].value == pytest.approx(0.825, abs=0.04)
+
+
+def test_a_learned_control_does_not_swerve_beyond_its_runs():
+    """Six inputs enter alike, each with 0.34%. Left free in the tail of `cat`, the emulator gives one of them 3%."""
+    inputs = {"cat": {"dist": "lognormal", "mean": 80, "cv": 0.8}} | {f"x{n}": uniform() for n in range(8)}
+    alike = " + ".join(f"20 * x{n}" for n in range(2, 8))
+    ratio = f"(900 - cat + 200 * x0 + {alike}) / (450 + 0.3 * cat * (1 - x1 / 2) + 20 * x0)"
+    results = run(formula(ratio, inputs, estimators=[{"method": "sobol", "samples": 1024}], seed=1))
+    totals = [row.value for row in results.indices if row.index == "total"]
+    assert totals[3:] == pytest.approx([totals[3]] * 6, abs=3e-4)

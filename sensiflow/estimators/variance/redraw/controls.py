@@ -178,8 +178,18 @@ def _learned_control(design: "RedrawDesign", y: Floats, rival: float) -> Control
     if emulator.error * emulator.scale**2 >= rival:
         return None
 
+    reach = points.min(axis=1, keepdims=True), points.max(axis=1, keepdims=True)
+
     def predicted(half: int, points: Floats) -> Floats:
-        return emulator.centre + emulator.scale * emulator.models[1 + half](points)
+        """Beyond its runs it goes on as its mirror image, 2 g(edge) - g(2 edge - x), which keeps a straight line.
+
+        A swerve out there would enter its sums, where no point of the design offsets it.
+        """
+        model, edge = emulator.models[1 + half], np.clip(points, *reach)
+        values, beyond = model(edge), (edge != points).any(axis=0)
+        if beyond.any():
+            values[beyond] += values[beyond] - model(np.clip(2 * edge[:, beyond] - points[:, beyond], *reach))
+        return emulator.centre + emulator.scale * values
 
     functions = [partial(predicted, half) for half in (0, 1)]
     sums = known_terms(experiment, functions, design.labels, rows)
