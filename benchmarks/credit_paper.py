@@ -1,6 +1,6 @@
 """The three credit studies beside the paper's tables: python -m benchmarks.credit_paper
 
-It prints the tables of docs/papers/credit.md.
+It prints our tables beside the paper's; docs/papers.md sums up the gaps.
 """
 
 import csv

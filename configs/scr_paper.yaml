@@ -1,4 +1,4 @@
-# The study of scr_dependent.yaml, with the methods and sample sizes of the paper in docs/papers/scr.md.
+# The study of scr_dependent.yaml, with the methods and sample sizes of the paper in docs/papers.md.
 # It takes 14.8 million evaluations, and is far less accurate than scr_dependent.
 seed: 2022
 model:

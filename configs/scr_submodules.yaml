@@ -1,5 +1,5 @@
 # A composite insurer's SCR down to its sub-modules: 19 uncertain amounts, in EUR million, all illustrative.
-# It has no discretionary benefits; docs/scr.md shows the net charges that those call for.
+# It has no discretionary benefits; docs/models/scr.md explains the net charges that those call for.
 seed: 2022
 date: 2025-12-31 # from 2027-01-30 on, the amended market matrix applies
 model:

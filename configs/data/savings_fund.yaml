@@ -1,5 +1,5 @@
 # A French with-profits savings fund at 2021-12-31: 5 billion euros of reserves in 120 model points.
-# The book is ILLUSTRATIVE: of a realistic shape, but no insurer's. docs/alm.md gives every rule.
+# The book is ILLUSTRATIVE: of a realistic shape, but no insurer's. docs/models/alm.md gives every rule.
 model_points: savings_model_points.csv
 assets: savings_assets.csv
 mortality: {file: mortality_france_2000-2002.csv, scale: 80%} # savers outlive the population of 2000
