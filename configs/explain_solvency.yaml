@@ -5,7 +5,6 @@
 #   data/explain/2027-03-31/market.yaml with data/explain/2027-03-31/fund.yaml.
 seed: 1
 date: 2027-03-31 # for `sensiflow run`; the date also chooses the rules, which change on 2027-01-30
-other_dates: [savings_model_points.csv] # the opening model points are those of the other examples
 model:
   type: solvency
   scenarios: 1000

@@ -55,14 +55,15 @@ def test_links_and_named_files_exist(page):
         assert (ROOT / f"{name.replace('.', '/')}.py").exists(), name
 
 
-@pytest.mark.parametrize("page", ["docs/config.md", "docs/scr.md"])
+@pytest.mark.parametrize("page", ["docs/config.md", "docs/models/scr.md"])
 def test_the_opening_example_runs(page):
     results = sensiflow.run(parse_yaml(blocks(page, "yaml")[0]).data)
     assert results.status == "ok" and estimates(results, "shapley")[0].sum() >= 0.999
 
 
 def test_the_example_of_stresses_runs():
-    results = sensiflow.run(parse_yaml(blocks("docs/stresses.md", "yaml")[0]).data)
+    (config,) = (block for block in blocks("docs/config.md", "yaml") if "stresses:" in block)
+    results = sensiflow.run(parse_yaml(config).data)
     assert results.status == "ok" and results.stresses[-1].change == pytest.approx(287.23, abs=1e-3)
 
 
@@ -94,7 +95,7 @@ def test_the_crontab_line_works_in_crons_environment(write, tmp_path):
     write("risk/study.yaml", {"model": {"type": "scr", "modules": {"life": 1}}})
     launcher = write("risk/.venv/bin/sensiflow", f'#!/bin/sh\nexec "{sys.executable}" -m sensiflow "$@"\n')
     launcher.chmod(0o755)
-    command = blocks("docs/operations.md", "crontab")[0].split(maxsplit=5)[5]
+    command = blocks("docs/guides/quarterly.md", "crontab")[0].split(maxsplit=5)[5]
     assert not re.search(r"(?<!\\)%", command)
     done = subprocess.run(
         ["/bin/sh", "-c", command.replace("\\%", "%")],

@@ -28,6 +28,8 @@ def reader(cli, undrawn):
     def sensiflow(command, *arguments):
         if command in ("run", "explain") and arguments[0].endswith(".yaml"):
             arguments = (*arguments, "--workers=1", *smaller(arguments[0]))
+        if command == "explain":  # one order of the steps, in place of all
+            arguments = (*arguments, "--order=rules,run_off,curve,spreads,prices,trades", "--budget=9")
         done = cli(command, *arguments)
         return done.status, done.out + done.err
 

@@ -1,5 +1,5 @@
 # An ILLUSTRATIVE savings fund at 2026-12-31.
-model_points: ../../savings_model_points.csv
+model_points: model_points.csv
 assets: assets.csv
 mortality: {file: ../../mortality_france_2000-2002.csv, scale: 80%}
 balance_sheet: {ppe: 200000000, capitalisation_reserve: 75000000, own_funds: 300000000}
