@@ -8,12 +8,12 @@ model:
   horizon: 40
   market:
     file: data/market_three_currencies.yaml
-    economies: # EIOPA's settings for the euro at that date; its workbook would state them itself
+    economies: # EIOPA's settings at that date. They override the file: DELETE them with a curve of your own
       EUR: {curve: {last_liquid: 20, ufr: 3.6%, volatility_adjustment: 0.03%}}
   fund:
     file: data/savings_fund.yaml
     assets: {file: data/solvency_assets.csv} # its column `exempt` marks the government bonds
-    balance_sheet: {own_funds: 300000000}
+    balance_sheet: {own_funds: 300000000} # overrides the fund's file
   symmetric_adjustment: 7%
   symmetric_adjustment_moves: true # with the equity stresses
   tax: {rate: 25%}
