@@ -1,4 +1,4 @@
-"""Renews the manual's pictures from real reports, and the terminal output that the tutorial quotes.
+"""Renews the manual's pictures from real reports.
 
 It needs Chromium and the extra `excel`.
 """
@@ -9,7 +9,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import textwrap
 from pathlib import Path
 
 from PIL import Image, ImageChops, ImageOps
@@ -26,22 +25,13 @@ def section(title: str, figures: int) -> str:
         document.body.replaceChildren(...[...part.querySelectorAll("figure")].slice(0, {figures}));"""
 
 
-OPENING = """document.querySelectorAll("#summary ~ *, #chart, #chart ~ *").forEach(each => each.remove());"""
-FRONT_PAGE = """document.body.replaceChildren(document.querySelector("#summary"));"""
-TUTORIAL = {
-    "conclusion": OPENING,
-    "uncertainty": section("How uncertain", 2),
-    "drivers": section("What drives", 1),
-    "effects": section("Which way", 2),
-    "fit": section("How well", 1),
-    "assumptions": section("What was assumed", 1),
-}
+SUMMARY = """document.body.replaceChildren(document.querySelector("#summary"));"""
+OPENING = """document.querySelectorAll("#summary ~ *, #chart ~ *").forEach(each => each.remove());"""
+GUIDE = {"summary": SUMMARY, "uncertainty": section("How uncertain", 2), "effects": section("Which way", 2)}
 
 
-def sensiflow(folder: Path, *arguments: str) -> str:
-    return subprocess.check_output(
-        [sys.executable, "-m", "sensiflow", *arguments], cwd=folder, encoding="utf-8"
-    )
+def sensiflow(folder: Path, *arguments: str) -> None:
+    subprocess.run([sys.executable, "-m", "sensiflow", *arguments], cwd=folder, check=True)
 
 
 def photograph(report: Path, script: str, target: Path) -> None:
@@ -66,16 +56,13 @@ def photograph(report: Path, script: str, target: Path) -> None:
 
 def renew(folder: Path) -> None:
     sensiflow(folder, "run", str(ROOT / "configs/scr_dependent.yaml"), "--quiet", "--out", "front")
-    photograph(folder / "front/report.html", FRONT_PAGE, DOCS / "report.png")
+    photograph(folder / "front/report.html", OPENING, DOCS / "report.png")
 
-    tutorial = (DOCS / "tutorial.md").read_text(encoding="utf-8")
-    config, quoted = (re.findall(rf"(?s)```{kind}\n(.*?)```", tutorial)[-1] for kind in ("yaml", "text"))
-    (folder / "reserving.yaml").write_text(config, encoding="utf-8")
+    guide = (DOCS / "guides/workbook.md").read_text(encoding="utf-8")
+    (folder / "reserving.yaml").write_text(re.findall(r"(?s)```yaml\n(.*?)```", guide)[0], encoding="utf-8")
     sensiflow(folder, "init", "workbook_reserve")
-    printed = sensiflow(folder, "run", "reserving.yaml", "--workers", "1")
-    lines = "".join(textwrap.fill(line, 110) + "\n" for line in printed.splitlines())
-    (DOCS / "tutorial.md").write_text(tutorial.replace(quoted, lines), encoding="utf-8")
-    for name, script in TUTORIAL.items():
+    sensiflow(folder, "run", "reserving.yaml", "--quiet")
+    for name, script in GUIDE.items():
         photograph(folder / "runs/reserving/latest/report.html", script, DOCS / f"pictures/{name}.png")
 
 
