@@ -22,12 +22,19 @@ from sensiflow.results.numbers import plain
 MAX_WATERFALLS = 16
 _ENOUGH_ORDERS, _MAX_ITEMS_TOLD = 60, 4
 _NOISE = ("seed", "model.scenarios", "model.generator")
+_SHARED_NOISE = (
+    "Mixtures share their random numbers, which cancels much of the simulation noise in a share. "
+    "What is left is in no interval; `--repeats 5` measures it."
+)
 
 
 def describe(found: Explanation) -> Findings:
     findings = Findings(warnings=list(_warnings(found)), notes=list(_notes(found)))
     findings.titles.append(f"Why {in_words((named(total.output) for total in found.totals), 3)} moved")
     findings.limits.append("An item's share depends on how the items are grouped and ordered.")
+    if found.is_stochastic and not found.repeats:
+        findings.limits.append(_SHARED_NOISE)
+        findings.notes.append(_SHARED_NOISE)
     columns = {"change": ("value", "low", "high"), "orders": ("shapley", "least", "greatest")}
     for name, numbers in columns.items():
         header = ("output", "item", *numbers)
@@ -219,10 +226,5 @@ def _notes(found: Explanation) -> Iterator[str]:
         yield f"The share of {' and '.join(noise)} comes from the simulation, and from no assumption."
     if found.repeats:
         yield f"Intervals include simulation noise, measured by repeating it all with {found.repeats} other seeds."
-    elif found.is_stochastic:
-        yield (
-            "Mixtures share their random numbers, which cancels much of the simulation noise in a share. "
-            "What is left is in no interval; `--repeats 5` measures it."
-        )
     if found.has_inputs:
         yield "Each input stands at its base value. The rest of its distribution plays no part."

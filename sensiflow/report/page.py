@@ -127,7 +127,7 @@ def render_page(
     facts = {"Study": results.name, **facts}
     head = 1.7 * lines(title, 62) + lines(subject) * (title != subject)
     head += sum(lines("     ".join(map("{} {}".format, each, each.values()))) for each in (byline, facts))
-    stresses = [text for part in findings.sections if part.title == "Stresses" for text in part.paragraphs]
+    stresses = [text for part in findings.sections if part.is_stresses for text in part.paragraphs]
     passages = blocks_of([text for text in results.conclusions if text not in stresses], findings.answers)
     answer = [" ".join(each.sentences) for each in passages if each.sentences]
     answer = answer or [

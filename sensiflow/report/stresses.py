@@ -189,6 +189,10 @@ def describe_stresses(
                 "stresses", [each.name for each in fields(StressedFigure)], list(map(astuple, rows))
             )
         ],
-        sections=[Section("Stresses", [conclusions[0], guide, *conclusions[1:]], exhibits, leads=True)],
+        sections=[
+            Section(
+                "Stresses", [conclusions[0], guide, *conclusions[1:]], exhibits, leads=True, is_stresses=True
+            )
+        ],
         conclusions=conclusions,
     )

@@ -4,7 +4,6 @@ The page runs no script, so heights are reckoned here, in lines of the print sty
 """
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -13,6 +12,7 @@ from typing import Any
 from unicodedata import east_asian_width
 
 from sensiflow.core.errors import in_words
+from sensiflow.core.notices import Notice
 from sensiflow.core.series import without_steps
 from sensiflow.results.charts import Bars, Waterfall
 from sensiflow.results.findings import Findings, Table, stressed_name
@@ -157,7 +157,7 @@ def _chart(findings: Findings) -> Iterator[Block]:
 def _stresses(findings: Findings) -> Iterator[Block]:
     """With as many of the outputs as leave room for the names."""
     for part in findings.sections:
-        if part.title == "Stresses" and isinstance(table := part.exhibits[0], Table):
+        if part.is_stresses and isinstance(table := part.exhibits[0], Table):
             (_, names), *figures = table.columns.items()
             widths = [max(14, 3 + len(title) / 3, 3 + max(map(len, cells))) for title, cells in figures]
             spare = [0.85 * _WIDTH - used for used in accumulate(widths)]
@@ -169,7 +169,40 @@ def _stresses(findings: Findings) -> Iterator[Block]:
             text = part.paragraphs[0]
             if count < len(widths):
                 table, text = replace(table, columns=columns), f"{text} The detail has further outputs."
-            yield Block("Stresses", "stresses", heights, heights, 3, base + head, text, table)
+            yield Block("Stresses", "stresses", heights, heights, 5, base + head, text, table)
+
+
+def _checks(results: Results) -> Iterator[Block]:
+    """The failed first: those of the base case, and then those under the larger stresses."""
+    moves, outputs = {}, {}
+    for row in results.stresses:
+        for ending in ("", ".change"):
+            figure = stressed_name(row.stress, row.output) + ending
+            moves[figure] = abs(row.change / (row.value - row.change or 1))
+            outputs[figure] = f"stressed {row.output}{ending}"
+    verdicts = sorted(results.checks, key=lambda each: (each.passed, -moves.get(each.figure or "", math.inf)))
+    if verdicts:
+        failed = sum(not each.passed for each in verdicts)
+        title = f"Checks failed: {failed} of {len(verdicts)}" if failed else "All checks passed"
+        rows = _varied(
+            [(each.status, each.message.replace(f" ({each.figure})", "")) for each in verdicts],
+            [outputs.get(each.figure or "", each.name) for each in verdicts],
+            [each.passed for each in verdicts],
+        )
+        heights = [lines(text, _WIDTH - 9) for _, text in rows]
+        yield Block(title, "checks", rows, heights, _REASSURING, alarms=failed)
+
+
+def _warnings(results: Results, limits: str) -> Block:
+    """A warning is minor too if it only says of another estimator or output what has been said."""
+    notices = [each if isinstance(each, Notice) else Notice(each, each) for each in results.warnings]
+    topics = [each.reworded("", estimator=0, output=0).topic() for each in notices]
+    minor = [each.code in _MINOR or topics.index(topics[n]) < n for n, each in enumerate(notices)]
+    warnings = _varied(notices, [each.code for each in notices], minor)
+    heights, alarms = [lines(text, _WIDTH - 9) for text in warnings], minor.count(False)
+    return Block(
+        "What not to rely on", "warnings", warnings, heights, _REASSURING, text=limits, alarms=alarms
+    )
 
 
 def _limits(results: Results, findings: Findings, config: Mapping[str, Any]) -> str:
@@ -190,39 +223,8 @@ def first_page(
     blocks = [
         Block("The answer", "answer", answer, [0.3 + lines(text, _WIDTH - 4) for text in answer], 4, 0.5)
     ]
-    blocks += [*_chart(findings), *_stresses(findings)]
-    # Among failed checks those of the base case come first, and then those under the larger stresses.
-    moves = {
-        stressed_name(row.stress, row.output): abs(row.change / (row.value - row.change or 1))
-        for row in results.stresses
-    }
-    if verdicts := sorted(
-        results.checks, key=lambda each: (each.passed, -moves.get(each.figure or "", math.inf))
-    ):
-        failed = sum(not verdict.passed for verdict in verdicts)
-        title = f"Checks failed: {failed} of {len(verdicts)}" if failed else "All checks passed"
-        rows = [(each.status, each.message.replace(f" ({each.figure})", "")) for each in verdicts]
-        rules = [re.sub(" under .*;", "", text) for _, text in rows]
-        rows = _varied(rows, rules, [each.passed for each in verdicts])
-        heights = [lines(text, _WIDTH - 9) for _, text in rows]
-        blocks.append(Block(title, "checks", rows, heights, _REASSURING, alarms=failed))
-    codes = [getattr(each, "code", "") for each in results.warnings]
-    # A warning is minor too if it only says of another estimator or output what has been said.
-    gists = [re.sub(r"^[^:]*: |[\d.]+%", "", text) for text in results.warnings]
-    minor = [code in _MINOR or gists.index(gists[n]) < n for n, code in enumerate(codes)]
-    warnings, limits = _varied(results.warnings, codes, minor), _limits(results, findings, config)
-    heights = [lines(text, _WIDTH - 9) for text in warnings]
-    blocks.append(
-        Block(
-            "What not to rely on",
-            "warnings",
-            warnings,
-            heights,
-            _REASSURING,
-            text=limits,
-            alarms=minor.count(False),
-        )
-    )
+    blocks += [*_chart(findings), *_stresses(findings), *_checks(results)]
+    blocks.append(_warnings(results, _limits(results, findings, config)))
     if notes := [
         piece
         for line in "\n\n".join(map(str.rstrip, config.get("report", {}).get("notes", ()))).splitlines()

@@ -131,6 +131,8 @@ class Section:
     exhibits: Sequence[Chart | Table] = ()
     leads: bool = False
     """Whether it draws out the conclusion, and so comes first and gives the first page its chart."""
+    is_stresses: bool = False
+    """Whether its first paragraph and table are those of the named stresses, which the first page shows."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -105,7 +105,7 @@ def all_tests(outcome: Verdicts, estimation_errors: Floats) -> Table:
 
 
 def _families(outcome: Verdicts) -> Table:
-    rows = []
+    rows, severities = [], []
     for family in (*PRICED_FAMILIES, "drift", "correlation", "random_numbers"):
         if (own := outcome.families == family).any():
             error, severity = (
@@ -114,6 +114,7 @@ def _families(outcome: Verdicts) -> Table:
             )
             verdict = "" if not outcome.has_verdict else "pass" if severity <= 1 else "FAIL"
             shown = "" if error is None else PERCENT.show(error)
+            severities.append(severity)
             rows.append(
                 (
                     family.replace("_", " "),
@@ -124,10 +125,7 @@ def _families(outcome: Verdicts) -> Table:
                     verdict,
                 )
             )
-    title, worst = (
-        "The worst test of each family, which fails above 1",
-        Trace("severity", [row[4] for row in rows]),
-    )
+    title, worst = "The worst test of each family, which fails above 1", Trace("severity", severities)
     header = ["Family", "Tests", "Outside interval", "RMSRE", "Severity", "Verdict"]
     return Table.of_rows(
         "Tests by family", header, rows, bars=Bars(title, [row[0] for row in rows], [worst], "severity")
