@@ -118,11 +118,7 @@ def _stacking_shares(residuals: Floats) -> Floats:
 def _standardised(runs: Runs) -> tuple[Runs, float, float]:
     centre, scale = weighted_moments(runs.y, runs.weights)
     scale = scale or 1.0
-    return (
-        replace(runs, y=(runs.y - centre) / scale, weights=runs.weights / runs.weights.mean()),
-        centre,
-        scale,
-    )
+    return replace(runs, y=(runs.y - centre) / scale, weights=runs.relative_weights), centre, scale
 
 
 def _emphasis(x: Floats, runs: Runs) -> Floats:

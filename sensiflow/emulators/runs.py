@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import bdtrc, chdtri
 
 from sensiflow.core.arrays import Bools, Floats, Ints
-from sensiflow.inputs.law import InputLaw
 
 _INNER_VALUES = 10
 """Ties at an extreme are set against those at so many values next to it. Three ties where these have none then pass."""
@@ -27,20 +26,14 @@ class Runs:
     """Each run's probability, in any unit. A run of weight 0 teaches nothing but the model's noise."""
     labelled: Mapping[int, int] = field(default_factory=dict)
     """The number of labels of each input whose value is a label's position."""
-    law: InputLaw | None = None
-    """The distribution that the weighted runs follow, if it is known."""
 
     def __getitem__(self, rows: Bools | Ints) -> "Runs":
         return replace(self, values=self.values[:, rows], y=self.y[rows], weights=self.weights[rows])
 
-    def weights_under(self, law: InputLaw) -> Floats:
-        """(n,), of mean 1: the importance weights w q / p that make runs of the law p a sample of the law q."""
-        weights = self.weights
-        if self.law not in (None, law):
-            assert self.law is not None
-            log_ratio = law.log_density(self.values) - self.law.log_density(self.values)
-            weights = weights * np.exp(log_ratio - log_ratio.max())
-        return weights / weights.mean()
+    @property
+    def relative_weights(self) -> Floats:
+        """(n,), of mean 1."""
+        return self.weights / self.weights.mean()
 
     def noise_bound(self) -> float:
         """An upper confidence bound on the variance of the model's own noise; 0 if no point was run twice.

@@ -57,10 +57,6 @@ class Copula(ABC):
         """The inverse of `scores`."""
 
     @abstractmethod
-    def log_density(self, latent: Floats) -> Floats:
-        """log c(U) (n,), the density of the uniforms, at latent values (m, n)."""
-
-    @abstractmethod
     def as_gaussian(self) -> "Gaussian":
         """A Gaussian copula whose draws from the same uniforms stay close to this one's."""
 
@@ -97,15 +93,6 @@ class Gaussian(Copula):
     def from_scores(self, scores: Floats) -> Floats:
         return scores
 
-    def mahalanobis(self, latent: Floats) -> Floats:
-        """z' R^-1 z (n,)."""
-        return (latent * np.linalg.solve(self.correlation, latent)).sum(axis=0)
-
-    def log_density(self, latent: Floats) -> Floats:
-        """The joint normal density over the product of its marginals."""
-        log_determinant = np.linalg.slogdet(self.correlation)[1]
-        return ((latent**2).sum(axis=0) - self.mahalanobis(latent) - log_determinant) / 2
-
     def as_gaussian(self) -> "Gaussian":
         return self
 
@@ -139,16 +126,6 @@ class StudentCopula(Copula):
 
     def from_scores(self, scores: Floats) -> Floats:
         return np.copysign(student_quantiles(self.df, special.ndtr(-np.abs(scores))), scores)
-
-    def log_density(self, latent: Floats) -> Floats:
-        """The joint t density over the product of its marginals."""
-
-        def log_t(squares: Floats, size: int) -> Floats:
-            power = (self.df + size) / 2
-            return special.gammaln(power) - special.gammaln(self.df / 2) - power * np.log1p(squares / self.df)
-
-        joint = log_t(self.normal.mahalanobis(latent), len(latent))
-        return joint - log_t(latent**2, 1).sum(axis=0) - np.linalg.slogdet(self.normal.correlation)[1] / 2
 
     def as_gaussian(self) -> Gaussian:
         return Gaussian(np.pad(self.normal.loadings, ((0, 0), (0, 1))))
@@ -193,12 +170,6 @@ class Clayton(Copula):
     def from_scores(self, scores: Floats) -> Floats:
         exponent = -self.theta * special.log_ndtr(-scores if self.survival else scores)
         return exponent + np.log(-np.expm1(-exponent))
-
-    def log_density(self, latent: Floats) -> Floats:
-        """c = prod_k (1 + k theta) prod_i (1 + V_i)^(1 + 1/theta) / (1 + sum V)^(m + 1/theta), for k < m."""
-        constant = np.log1p(self.theta * np.arange(self.size)).sum()
-        each, total = np.logaddexp(0, latent).sum(axis=0), np.logaddexp.reduce(latent, axis=0, initial=0.0)
-        return constant + (1 + 1 / self.theta) * each - (self.size + 1 / self.theta) * total
 
     def as_gaussian(self) -> Gaussian:
         correlation = np.sin(np.pi / 2 * self.theta / (self.theta + 2))  # the same Kendall's tau

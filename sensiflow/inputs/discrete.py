@@ -52,21 +52,13 @@ class Discrete(Marginal):
         values, probabilities = self.support
         return float(probabilities[values < x].sum())
 
-    def _split(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """P(X < x), P(X = x) and P(X > x), elementwise."""
+    def to_score(self, x: Floats) -> Floats:
+        """Phi^-1(P(X < x) + P(X = x) / 2), as with mid-ranks."""
         values, probabilities = self.support
         first, after = np.searchsorted(values, x), np.searchsorted(values, x, side="right")
         below, above = np.r_[0, np.cumsum(probabilities)], np.r_[np.cumsum(probabilities[::-1])[::-1], 0]
-        return below[first], np.r_[probabilities, 0][first] * (after > first), above[after]
-
-    def to_score(self, x: Floats, share: float = 0.5) -> Floats:
-        """Phi^-1(P(X < x) + share P(X = x)): by default the middle, as with mid-ranks."""
-        below, mass, above = self._split(x)
-        return score_between(below + share * mass, above + (1 - share) * mass)
-
-    def log_density(self, x: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.log(self._split(x)[1])
+        half = np.r_[probabilities, 0][first] * (after > first) / 2
+        return score_between(below[first] + half, above[after] + half)
 
     def _moments(self) -> tuple[float, float]:
         values, probabilities = self.support

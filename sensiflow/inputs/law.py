@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 from math import prod
 
 import numpy as np
@@ -12,14 +11,11 @@ from scipy.special import ndtri
 from sensiflow.core.arrays import Bools, Floats, Ints
 from sensiflow.core.errors import InputError, listing
 from sensiflow.inputs.copulas import Copula, Gaussian
-from sensiflow.inputs.discrete import Discrete
 from sensiflow.inputs.marginal import Marginal
-from sensiflow.inputs.ranks import unit_rule
 
 MAX_DEPENDENT_CELLS = 4096
 _LARGEST_BATCH = 2**18
 _MAX_ROUNDS = 300
-_CELL_NODES = 1024  # heuristic: the probabilities of two choices correlated by 0.8 are then right to 0.000001
 
 
 @dataclass(frozen=True)
@@ -105,29 +101,6 @@ class InputLaw:
     def normal_scores(self, values: Floats) -> Floats:
         """Phi^-1(F_i(x_i)) (d, n) of values (d, n). A discrete value has the middle of its probabilities."""
         return np.array([each.to_score(row) for each, row in zip(self.marginals, values, strict=True)])
-
-    def log_density(self, values: Floats) -> Floats:
-        """The joint log density (n,) at values (d, n), with probabilities for discrete inputs; -inf outside."""
-        parts = [each.log_density(row) for each, row in zip(self.marginals, values, strict=True)]
-        return np.sum(parts + [self._log_copula(block, values) for block in self.blocks], axis=0)
-
-    def _log_copula(self, block: Block, values: Floats) -> Floats:
-        """log c(U) (n,). A discrete value only bounds its uniform, so c is averaged between those bounds."""
-        rows = [(self.marginals[i], values[i]) for i in block.members]
-        discrete = sum(isinstance(marginal, Discrete) for marginal, _ in rows)
-        shares, weights = unit_rule(int(_CELL_NODES ** (1 / max(discrete, 2))))
-        weights, axes = weights / weights.sum(), []
-        for marginal, x in rows:
-            if isinstance(marginal, Discrete):
-                nodes = zip([marginal.to_score(x, share) for share in shares], weights, strict=True)
-                axes.append([(block.copula.from_scores(scores), weight) for scores, weight in nodes])
-            else:
-                axes.append([(block.copula.from_scores(marginal.to_score(x)), 1.0)])
-        total = np.full(values.shape[1], -np.inf)
-        for node in product(*axes):
-            latent, factors = zip(*node, strict=True)
-            total = np.logaddexp(total, block.copula.log_density(np.array(latent)) + np.log(prod(factors)))
-        return total
 
     def condition_latent(self, a: Floats, b: Floats, kept: Bools) -> Floats:
         """(d, s, n): for each mask of `kept` (s, d), a's latent values there and a conditional draw elsewhere."""

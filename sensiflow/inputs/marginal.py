@@ -90,7 +90,7 @@ class Marginal(Spec):
 
     @cached_property
     def _plain(self) -> Any:
-        """The distribution before truncation, with `logpdf`, `cdf` and `sf` over arrays."""
+        """The distribution before truncation, with `cdf` and `sf` over arrays."""
         from scipy import stats
 
         name, arguments = self._in_scipy()
@@ -167,11 +167,6 @@ class Marginal(Spec):
         (start, end), plain = self._window, self._plain
         below, above = plain.cdf(x) - start, plain.sf(x) - plain.sf(self._kept[1])
         return score_between(below / (end - start), above / (end - start))
-
-    def log_density(self, x: Floats) -> Floats:
-        """Elementwise; -inf outside the support."""
-        (start, end), (low, high) = self._window, self._kept
-        return np.where((x < low) | (x > high), -np.inf, self._plain.logpdf(x) - np.log(end - start))
 
     def probability_below(self, x: float) -> float:
         start, end = self._window

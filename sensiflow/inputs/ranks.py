@@ -12,9 +12,9 @@ Measure = Literal["spearman", "kendall"]
 _NODES, _KNOTS = 96, 129
 
 
-def unit_rule(count: int = _NODES) -> tuple[Floats, Floats]:
+def _unit_rule() -> tuple[Floats, Floats]:
     """Gauss and Legendre's nodes and weights on (0, 1), crowded at the ends, where quantile functions are steep."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     return (1 + np.sin(np.pi * nodes / 2)) / 2, weights * np.cos(np.pi * nodes / 2) * np.pi / 4
 
 
@@ -24,7 +24,7 @@ def student_spearman(correlations: Floats, df: float) -> Floats:
     Rho is a chance of concordance among three independent draws. Given their chi-squares G, G1 and G2, that is a
     normal orthant's, with Bi = Gi / (G + Gi). B1 and G2 / (G + G1 + G2) are independent beta variables.
     """
-    u, weights = unit_rule()
+    u, weights = _unit_rule()
     half = min(df, 1e7) / 2
     first, part = special.betaincinv(half, half, u)[:, None], special.betaincinv(half, 2 * half, u)
     factors = np.sqrt(first * part / (part + (1 - first) * (1 - part)))
@@ -33,7 +33,7 @@ def student_spearman(correlations: Floats, df: float) -> Floats:
 
 def clayton_spearman(theta: float) -> float:
     """12 times the integral of C(u, v), less 3. With v = u w, C = u w (1 + w^theta - (u w)^theta)^(-1 / theta)."""
-    w, weights = unit_rule()
+    w, weights = _unit_rule()
     u = w[:, None]
     return float(24 * weights @ (u * u * w * (1 + w**theta - (u * w) ** theta) ** (-1 / theta)) @ weights - 3)
 

@@ -57,8 +57,8 @@ class _SplineOfNormal:
         beyond = rise * (place - t) * np.where(place < 0, a, b)
         return x0 + rise * share + beyond * exprel(-beyond / np.where(place < 0, *self.gaps))
 
-    def score(self, x: Floats) -> tuple[Floats, Floats]:
-        """The inverse of g, as the root of a quadratic, and g' there."""
+    def score(self, x: Floats) -> Floats:
+        """The inverse of g, as the root of a quadratic."""
         z0, x0, width, rise, a, b = self._piece(self.values, x)
         place = (x - x0) / rise
         share = np.clip(place, 0, 1)
@@ -68,17 +68,13 @@ class _SplineOfNormal:
         with np.errstate(divide="ignore", invalid="ignore"):  # at a bound and past it
             left = np.fmax(1 - rise * (place - share) / np.where(place < 0, *self.gaps), 0)
             beyond = (place - share) / exprel(np.log(left))
-        return z0 + width * (t + beyond / slope), left * slope * rise / width
+        return z0 + width * (t + beyond / slope)
 
     def cdf(self, x: Floats) -> Floats:
-        return ndtr(self.score(x)[0])
+        return ndtr(self.score(x))
 
     def sf(self, x: Floats) -> Floats:
-        return ndtr(-self.score(x)[0])
-
-    def logpdf(self, x: Floats) -> Floats:
-        z, slope = self.score(x)
-        return -(z**2) / 2 - np.log(np.sqrt(2 * np.pi) * np.where(slope > 0, slope, 1))
+        return ndtr(-self.score(x))
 
 
 class Spline(ScoreMarginal):

@@ -53,8 +53,8 @@ def test_the_smooth_distribution_has_a_continuous_density_and_normal_tails():
     found = distribution({"base": 0.02, "quantiles": STRESSES})
     assert found.centre() == 0.02 and found.quantile(np.array(0.5)) == pytest.approx(0.02)
     x = np.linspace(-0.03, 0.15, 20_001)
-    density = np.exp(found.log_density(x))
-    below = integrate.cumulative_trapezoid(density, x, initial=0)
+    below = stats.norm.cdf(found.to_score(x))
+    density = np.gradient(below, x)
     assert np.interp([0.002, 0.02, 0.05, 0.15], x, below) == pytest.approx([0.005, 0.5, 0.995, 1], abs=1e-6)
     assert np.abs(np.diff(density)).max() < 0.002 * density.max()
     assert found.moments[0] == pytest.approx(integrate.trapezoid(x * density, x))
@@ -89,10 +89,10 @@ def test_quantiles_are_met_however_near_their_bounds(floor, cap, tail):
     assert x.min() > 0 and x.max() < 5 + 10**cap and found.to_score(x) == pytest.approx(scores, abs=1e-3)
 
 
-def test_a_bounded_spline_has_the_density_of_its_draws():
+def test_a_bounded_spline_has_the_distribution_of_its_draws():
     found = distribution({"quantiles": {"10%": 1, "50%": 2, "90%": 5}, "truncate": [0, 8]})
     x = np.linspace(-1, 9, 20_001)
-    below = integrate.cumulative_trapezoid(np.exp(found.log_density(x)), x, initial=0)
+    below = stats.norm.cdf(found.to_score(x))
     assert np.interp(found.quantile(LEVELS), x, below) == pytest.approx(LEVELS, abs=1e-5)
 
 
@@ -178,7 +178,7 @@ def test_base_sets_the_base_case_and_leaves_a_full_distribution_alone():
 def test_counts_have_their_textbook_moments_and_chance_of_none(keys, moments, none):
     count = distribution(keys)
     assert count.moments == pytest.approx(moments) and count.centre() == round(moments[0])
-    assert np.exp(count.log_density(np.array([0, 0.5]))) == pytest.approx([none, 0])
+    assert count.probability_below(0.5) == pytest.approx(none)
 
 
 def test_a_count_reaches_a_model_as_a_whole_number():

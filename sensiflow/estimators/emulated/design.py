@@ -64,7 +64,7 @@ class LearningPlan(Plan):
     def runs(self, y: Floats) -> tuple[Runs, Draw]:
         """For an output (rows,): the runs that worked, and their points."""
         law, points, kept = self.experiment.law, self._drawn[0], np.flatnonzero(self._worked)
-        return Runs(points.values, y, self._run_weights, labelled_inputs(law), law)[kept], points[kept]
+        return Runs(points.values, y, self._run_weights, labelled_inputs(law))[kept], points[kept]
 
     def runs_table(self, outputs: dict[str, Floats]) -> Table:
         law, points = self.experiment.law, self._drawn[0]

@@ -63,8 +63,7 @@ def moved_to(around: Surroundings, values: Floats, weights: Floats, rng: np.rand
     """The same emulator, weighted and standardised for the distribution of these weighted points (d, m).
 
     A run's weight is the probability of the points next to it (nearest-neighbour weighting).
-    Unlike a ratio of densities, that needs no
-    distribution for the runs, and counts the points where they have none.
+    Unlike a ratio of densities, that needs no distribution for the runs, and counts the points where they have none.
     """
     emulator, (rows, shares) = around.emulator, around.neighbours(values)
     mass = np.bincount(rows.ravel(), np.outer(weights, shares).ravel())
@@ -85,7 +84,7 @@ def moved_to(around: Surroundings, values: Floats, weights: Floats, rng: np.rand
         return Predictor(lambda at: (each(at) - centre) / scale, each.cost)
 
     return Emulator(
-        replace(runs, y=(runs.y - centre) / scale, weights=mass, law=None),
+        replace(runs, y=(runs.y - centre) / scale, weights=mass),
         emulator.rows[kept],
         emulator.fold[kept],
         emulator.centre + emulator.scale * centre,

@@ -32,7 +32,7 @@ _TAIL_POINTS = 16384
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """Everything is in the emulator's standardised units. The law need not be that of the runs."""
+    """Everything is in the emulator's standardised units. Its weighted runs are a sample of the law."""
 
     emulator: Emulator
     given: Integrator
@@ -56,8 +56,8 @@ class Question:
 
     @cached_property
     def weights(self) -> Floats:
-        """Of the runs (n,), under this law."""
-        return self.emulator.runs.weights_under(self.experiment.law)
+        """Of the runs (n,), of mean 1."""
+        return self.emulator.runs.relative_weights
 
     @cached_property
     def residuals(self) -> Floats:

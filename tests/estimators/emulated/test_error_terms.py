@@ -139,14 +139,13 @@ def test_a_pareto_tail_that_is_cut_short_is_carried_on(side):
     assert tail_shortfall(stats.norm.ppf(law.cdf(y)), np.ones(len(y)), np.full(2, runs)) == 0
 
 
-def test_an_emulator_answers_under_another_law():
+def test_weighted_runs_answer_under_another_law():
     """The runs follow N(0, 1), and the question N(0.7, 0.8²). The truth of the kinked sum is by quadrature."""
     taught, asked = integrator(), integrator(0.7, 0.8)
     x = taught.probes[0][:, :128]
-    runs = Runs(x, np.maximum(x[0] + x[1], 0), np.ones(128), law=taught.experiment.law)
+    ratio = stats.norm(0.7, 0.8).pdf(x[0]) / stats.norm.pdf(x[0])
+    runs = Runs(x, np.maximum(x[0] + x[1], 0), ratio)
     question = Question(fit_emulator(runs, np.random.default_rng(0)), asked)
-    ratio = stats.norm(0.7, 0.8).pdf(a := question.emulator.runs.values[0]) / stats.norm.pdf(a)
-    assert question.weights == pytest.approx(ratio / ratio.mean())
     z = stats.norm.ppf((np.arange(1000) + 0.5) / 1000)
     y = np.maximum(0.7 + 0.8 * z[:, None] + z, 0)
     first = np.array([y.mean(axis=1).var(), y.mean(axis=0).var()]) / y.var()

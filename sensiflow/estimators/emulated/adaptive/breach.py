@@ -66,7 +66,7 @@ class Breach(Spec):
         return beyond * (y - self.threshold) * (-1 if self.below is None else 1)
 
     def event(self, runs: Runs, experiment: Experiment) -> Event:
-        margins = replace(runs, y=self.margins(runs.y), weights=runs.weights_under(experiment.law))
+        margins = replace(runs, y=self.margins(runs.y), weights=runs.relative_weights)
         return Event(LimitState.of(margins, experiment.stream("breach", "learning")), experiment)
 
 

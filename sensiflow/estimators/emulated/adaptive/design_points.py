@@ -46,7 +46,8 @@ class Ways:
         for i in self.options:
             marginal = self.event.space.law.marginals[i]
             assert isinstance(marginal, Choice)
-            z[i] = np.sqrt(2 * np.abs(np.log(marginal.support[1].max()) - marginal.log_density(values[i])))
+            logs = np.log(marginal.support[1])
+            z[i] = np.sqrt(2 * (logs.max() - logs[values[i].astype(int)]))
         return z
 
     def _products(self, points: Floats, z: Floats) -> Floats:
