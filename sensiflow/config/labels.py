@@ -1,8 +1,7 @@
 """The `label` and `unit` of inputs and outputs, and the `labels` section."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
-from types import SimpleNamespace
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal
 
 from pydantic import Field, model_validator
@@ -11,12 +10,13 @@ from sensiflow.config.overrides import value_at
 from sensiflow.core.errors import InputError, under
 from sensiflow.core.spec import Spec, Text
 from sensiflow.core.spec_errors import validate
-from sensiflow.inputs.marginal import Marginal
-from sensiflow.models.base import Model
-from sensiflow.models.labels import AMOUNT, currency_of, figure_labels
+from sensiflow.models.labels import AMOUNT, Entry, figure_labels
 from sensiflow.results.grammar import head_noun
 from sensiflow.results.labels import Label
 from sensiflow.results.numbers import YEAR, Unit
+
+Keys = Mapping[str, Any]
+"""Those of an input, or of an entry in `labels`."""
 
 _YEARS = {"year", "vintage", "cohort"}
 
@@ -65,42 +65,42 @@ def with_plain_outputs(data: dict[str, Any]) -> dict[str, Any]:
     return data | {"outputs": names} | ({"labels": labels} if labels else {})
 
 
-def _is_year(called: Collection[str], marginal: Marginal | None) -> bool:
+def _is_year(called: Collection[str], keys: Keys) -> bool:
     """For a number without a unit: whether it is called a year, or is a choice among years."""
-    options = getattr(marginal, "options", None) or [""]
+    options = keys.get("options") or [""]
     return bool(_YEARS & {*map(head_noun, called)}) or all(YEAR.fullmatch(str(option)) for option in options)
 
 
 def resolve_labels(
-    model: Model,
-    inputs: Mapping[str, Marginal],
+    figures: Iterable[Entry],
+    currency: str,
+    inputs: Mapping[str, Keys],
     names: Collection[str],
     outputs: Collection[str],
-    section: Mapping[str, LabelSpec],
+    section: Mapping[str, Keys],
 ) -> dict[str, Label]:
-    """A label for each of the `names` of inputs and groups, each output, and each figure that the model names."""
-    own = {name: (text, unit) for name, text, unit in figure_labels(model)}
+    """A label for each of the `names` of inputs and groups, each output, and each of the model's `figures`."""
+    own = {name: (text, unit) for name, text, unit in figures}
     for name in {*names} - {*outputs}:
-        if name not in inputs or inputs[name].sets:  # then it only happens to share a figure's name
+        if name not in inputs or inputs[name].get("sets"):  # then it only happens to share a figure's name
             own.pop(name, None)
     texts = {name: name for name in (*names, *outputs)} | {name: text for name, (text, _) in own.items()}
     units: dict[str, str] = {}
-    given: list[tuple[str, Marginal | LabelSpec]] = [*inputs.items(), *section.items()]
-    for name, each in given:
-        texts[name] = " ".join((each.label or "").split()) or texts.get(name, name)
-        units |= {} if each.unit is None else {name: each.unit}
+    for name, keys in (*inputs.items(), *section.items()):
+        texts[name] = " ".join((keys.get("label") or "").split()) or texts.get(name, name)
+        units |= {} if keys.get("unit") is None else {name: keys["unit"]}
     # A unit that the config gives to one of the model's amounts holds for the others.
     amounts = [name for name, (_, unit) in own.items() if unit == AMOUNT]
     money = next((units[name] for name in (*outputs, *units) if name in amounts and name in units), None)
     defaults = {name: unit for name, (_, unit) in own.items()}
-    defaults |= dict.fromkeys(amounts, currency_of(model) if money is None else money)
+    defaults |= dict.fromkeys(amounts, currency if money is None else money)
     units, uses = defaults | units, Counter(texts.values())
     parsed: dict[str | None, Unit] = {text: Unit.of(text) for text in {*units.values(), ""}}
     parsed[None] = Unit(calendar=True)
     return {
         name: Label(
             f"{text} ({name})" if uses[text] > 1 and text != name else text,
-            parsed[units.get(name, None if _is_year((name, text), inputs.get(name)) else "")],
+            parsed[units.get(name, None if _is_year((name, text), inputs.get(name, {})) else "")],
         )
         for name, text in texts.items()
     }
@@ -110,11 +110,7 @@ def stored_labels(config: dict[str, Any], outputs: list[str], metrics: list[str]
     """Those of a stored run, from its config alone, since its data files may be gone."""
     currencies = (value_at(config, f"model.{key}.base_currency") for key in ("market", "scenario_file"))
     economies = value_at(config, "model.market.economies") or ()
-    market = SimpleNamespace(base=next(filter(None, [*currencies, *economies]), None))
-    model: Any = SimpleNamespace(type=value_at(config, "model.type"), figures=metrics.copy, market=market)
-    inputs: Any = {
-        name: SimpleNamespace(**dict.fromkeys(("label", "unit", "sets")) | keys)
-        for name, keys in config.get("inputs", {}).items()
-    }
-    section = {name: LabelSpec.model_validate(each) for name, each in config.get("labels", {}).items()}
-    return resolve_labels(model, inputs, [*inputs, *config.get("groups", ())], outputs, section)
+    currency = str(next(filter(None, [*currencies, *economies]), ""))
+    figures, inputs = figure_labels(value_at(config, "model.type"), metrics.copy), config.get("inputs", {})
+    section = {name: dict(LabelSpec.model_validate(each)) for name, each in config.get("labels", {}).items()}
+    return resolve_labels(figures, currency, inputs, [*inputs, *config.get("groups", ())], outputs, section)

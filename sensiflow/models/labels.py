@@ -1,7 +1,7 @@
 """What readers call the built-in models' figures, unless the config says otherwise."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from sensiflow.models.base import Model
 from sensiflow.models.scr.standard import ROOT, SCENARIOS, TREE
@@ -115,8 +115,8 @@ def _savings() -> Iterator[Entry]:
     yield "exhausted_scenarios", "Scenarios in which the assets run out", ""
 
 
-def _credit(model: Model) -> Iterator[Entry]:
-    for name in model.figures():
+def _credit(figures: Iterable[str]) -> Iterator[Entry]:
+    for name in figures:
         if match := re.fullmatch(r"((loss|defaults)_(?:q|es|limit_q))([\d.]+)", name):
             yield name, f"{_TAILS[match[1]]} at {match[3]}%", AMOUNT * (match[2] == "loss")
         elif match := re.fullmatch(r"tranche_(.+)_loss", name):
@@ -142,14 +142,15 @@ def _scenarios() -> Iterator[Entry]:
     yield "negative_rate_share", "Share of years with negative rates", "%"
 
 
-def figure_labels(model: Model) -> list[Entry]:
-    match getattr(model, "type", None):
+def figure_labels(kind: str, figures: Callable[[], list[str]]) -> list[Entry]:
+    """For a model of this type. Its `figures` are asked for only where their names hold a level or a tranche."""
+    match kind:
         case "scr" | "solvency":
             return list(_capital())
         case "alm":
             return list(_savings())
         case "credit":
-            return list(_credit(model))
+            return list(_credit(figures()))
         case "esg" | "scenario_file":
             return list(_scenarios())
     return []

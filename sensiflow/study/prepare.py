@@ -27,6 +27,7 @@ from sensiflow.files.table import recording, unread_columns
 from sensiflow.inputs.dependence import Dependence
 from sensiflow.inputs.discrete import Choice
 from sensiflow.models.abilities import External
+from sensiflow.models.labels import currency_of, figure_labels
 from sensiflow.results.labels import Labels
 from sensiflow.sampling.streams import stream
 from sensiflow.study.binding import BoundModel, bind, replaced_sections
@@ -75,8 +76,11 @@ class Study:
             *self.groups,
             *(name for each in self.spec.groups.values() for name in each),
         ]
-        outputs = self.spec.outputs or []
-        return resolve_labels(self.bound.model, self.spec.inputs, names, outputs, self.spec.labels or {})
+        spec, model = self.spec, self.bound.model
+        inputs = {name: dict(each) for name, each in spec.inputs.items()}
+        section = {name: dict(each) for name, each in (spec.labels or {}).items()}
+        figures = figure_labels(spec.model["type"], model.figures)
+        return resolve_labels(figures, currency_of(model), inputs, names, spec.outputs or [], section)
 
     @property
     def plans(self) -> list[tuple[Estimator, Plan]]:

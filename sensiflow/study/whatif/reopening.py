@@ -19,7 +19,6 @@ from sensiflow.files.table import OTHER_DATE
 from sensiflow.inputs.discrete import Choice
 from sensiflow.models import MODELS
 from sensiflow.models.abilities import PlacesInputs
-from sensiflow.models.custom.offline import OfflineModel
 from sensiflow.models.labels import AMOUNT, figure_labels
 from sensiflow.results.compare import Difference, differences
 from sensiflow.results.stored import StoredRun, is_intact, open_run
@@ -145,10 +144,9 @@ def _on_evaluations(config: Mapping[str, Any], data: Mapping[str, Any], file: Pa
         "categorical": [name for name, keys in inputs.items() if keys.get("dist") == "choice"],
         "noise": config["model"].get("noise", "kept") if config["model"]["type"] == "data" else "kept",
     }
-    stand_in = OfflineModel.model_construct(type=config["model"]["type"], outputs=outputs)
     labels = {
         name: {"label": text, "unit": None if unit == AMOUNT else unit}
-        for name, text, unit in figure_labels(stand_in)
+        for name, text, unit in figure_labels(config["model"]["type"], outputs.copy)
         if name in outputs
         or (name in inputs and not config["inputs"][name].keys() & {"label", "unit", "sets"})
     }
