@@ -155,13 +155,9 @@ class Plan(ABC):
         raise NotImplementedError
 
     @property
-    def probes(self) -> Collection[int]:
-        """The rows that it placed on purpose. A failure at one is judged by `may_fail`."""
-        return ()
-
-    def may_fail(self, row: int) -> bool:
-        """Whether a row is so unusual that the model need not stand it, whatever `failed_runs` says."""
-        return False
+    def probes(self) -> Mapping[int, bool]:
+        """The rows that it placed on purpose, each with whether a failure there is excused."""
+        return {}
 
     def resolved(self) -> dict[str, object]:
         """The estimator's keys whose defaults depend on the study, for the run's config.yaml."""

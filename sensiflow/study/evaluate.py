@@ -212,7 +212,9 @@ class Evaluator:
                         (next_key, self._work(alone, context_of(plan, block), probes=row in plan.probes))
                     )
                 else:
-                    log.runs[label][block, row, column] = FailedRun(cause, excused=plan.may_fail(row))
+                    log.runs[label][block, row, column] = FailedRun(
+                        cause, excused=plan.probes.get(row, False)
+                    )
             if len(log) > log.allowed:
                 point, cause = min(causes.items())
                 before = list(log.planned.values())[: list(log.planned).index(label)]

@@ -140,13 +140,11 @@ class AdaptivePlan(AutoPlan):
         return (range(*ends) for ends in pairwise([start, *changes[changes > start].tolist(), self.rows]))
 
     @cached_property
-    def probes(self) -> frozenset[int]:
-        return frozenset(np.flatnonzero(~self._by_run("plain", "repeated")).tolist())
-
-    def may_fail(self, row: int) -> bool:
+    def probes(self) -> dict[int, bool]:
         """A model must stand the ranges that its user stated, but an open tail has no stated end."""
         bounded = all(each.is_bounded() for each in self.experiment.law.marginals)
-        return row in self.probes and not bounded and self._drawn[1][row] < _UNUSUAL
+        rows = np.flatnonzero(~self._by_run("plain", "repeated")).tolist()
+        return {row: not bounded and self._drawn[1][row] < _UNUSUAL for row in rows}
 
     @property
     def unseen(self) -> float:
