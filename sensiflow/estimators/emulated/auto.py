@@ -119,8 +119,7 @@ class Auto(GrowingEstimator):
 
     def grown(self, plan: Plan) -> Plan | None:
         assert isinstance(plan, AutoPlan)
-        if (size := min(2 * plan.rows, plan.budget)) < plan.rows + _LEAST_ROUND * isinstance(
-            plan, AdaptivePlan
-        ) + 1:
-            return None
-        return plan.extended(size) if isinstance(plan, AdaptivePlan) else replace(plan, rows=size)
+        size = min(2 * plan.rows, plan.budget)
+        if isinstance(plan, AdaptivePlan):
+            return plan.extended(size) if size > plan.rows + _LEAST_ROUND else None
+        return replace(plan, rows=size) if size > plan.rows else None

@@ -153,12 +153,17 @@ class AdaptivePlan(AutoPlan):
         edge = brentq(lambda z: plain * ndtr(z) + widened * ndtr(z / WIDTH) - RULE_OF_THREE, -_REACH, _REACH)
         return float(ndtr(edge))
 
+    @cached_property
+    def _plain_range(self) -> tuple[Floats, Floats]:
+        """Each input's least and greatest value (d, 1) in a plain sample of the budget."""
+        law = self.experiment.law
+        plain = law.draw(self.experiment.unit_points(law.dimension, self.budget, self.stream)).values
+        return plain.min(axis=1, keepdims=True), plain.max(axis=1, keepdims=True)
+
     def _within_reach(self, z: Floats, values: Floats) -> Bools:
         if self.widened:
             return np.abs(z).max(axis=0) < _REACH
-        law = self.experiment.law
-        plain = law.draw(self.experiment.unit_points(law.dimension, self.budget, self.stream)).values.T
-        return np.array((np.clip(values.T, plain.min(axis=0), plain.max(axis=0)) == values.T).all(axis=1))
+        return np.all(np.clip(values, *self._plain_range) == values, axis=0)
 
     def next_batch(self, outputs: Outputs, stored: Floats | None = None) -> Self | None:
         varying = {name: y.ravel() for name, y in outputs.items() if not is_constant(y.ravel()[self._worked])}
