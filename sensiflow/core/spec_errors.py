@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from sensiflow.core.errors import InputError, Key, suggest
+from sensiflow.core.trees import is_number
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -21,7 +22,7 @@ def validate(spec: type[M], data: Any) -> M:
 
 def finite_number(value: Any) -> float:
     """A number in a part of a config that no spec describes."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= sys.float_info.max:
+    if not is_number(value) or not abs(value) <= sys.float_info.max:
         raise InputError(
             _message({"type": "float_type", "input": value, "msg": "Input should be a finite number"})
         )

@@ -1,10 +1,15 @@
 """Nested mappings and lists, as a config holds them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 Key = TypeVar("Key")
 Item = TypeVar("Item")
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    """To Python, `true` and `false` are numbers too."""
+    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def map_leaves(change: Callable[[Any], Any], tree: Any) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 
 from sensiflow.core.arrays import Floats
 from sensiflow.core.errors import InputError, listing, suggest
+from sensiflow.core.trees import is_number
 from sensiflow.files.dates import dates_within
 from sensiflow.files.table import TableSource, note_date, read_grid, remembered, sheet_names
 
@@ -79,10 +80,6 @@ def _spellings(name: str) -> set[str]:
     return next((group for group in _SYNONYMS if key in group), {key})
 
 
-def _is_number(cell: Any) -> bool:
-    return isinstance(cell, int | float) and not isinstance(cell, bool)
-
-
 def _find(grid: list[list[Any]], label: str, path: Path) -> tuple[int, int]:
     for row, cells in enumerate(grid):
         for column, cell in enumerate(cells):
@@ -116,16 +113,16 @@ def read_curve(path: Path, country: str | None, with_va: bool = False) -> Publis
 
     def number(row: int) -> float:
         cell = grid[row][column]
-        if not _is_number(cell):
+        if not is_number(cell):
             message = f"expected a number for {names[column]}, found '{cell}'. Use the file as published."
             raise InputError(message, file=path, line=row + 1)
         return float(cell)
 
-    rows = [row for row in range(first_parameter, len(grid)) if _is_number(grid[row][labels])]
+    rows = [row for row in range(first_parameter, len(grid)) if is_number(grid[row][labels])]
     if not rows:
         raise InputError("the sheet has no maturities. Use the file as published.", file=path)
     stated = {str(cells[labels]).strip(): cells[column] for cells in grid[first_parameter : rows[0]]}
-    if "VA" in stated and not sheet_names(path) and _is_number(stated["VA"]) != with_va:
+    if "VA" in stated and not sheet_names(path) and is_number(stated["VA"]) != with_va:
         message = f"{path.name} is the sheet {'without' if with_va else 'with'} the volatility adjustment."
         remedy = "Use the workbook, which has both; for this curve alone, set this key to"
         raise InputError(f"{message} {remedy} {str(not with_va).lower()}.", key=("volatility_adjustment",))
@@ -135,8 +132,8 @@ def read_curve(path: Path, country: str | None, with_va: bool = False) -> Publis
         spots=np.array([number(row) for row in rows]),
         ufr=number(_find(grid, "UFR", path)[0]) / 100,
         alpha=number(_find(grid, "alpha", path)[0]),
-        last_liquid=float(stated["LLP"] if _is_number(stated.get("LLP")) else grid[rows[-1]][labels]),
-        convergence=float(stated["Convergence"]) if _is_number(stated.get("Convergence")) else None,
+        last_liquid=float(stated["LLP"] if is_number(stated.get("LLP")) else grid[rows[-1]][labels]),
+        convergence=float(stated["Convergence"]) if is_number(stated.get("Convergence")) else None,
     )
 
 
@@ -155,7 +152,7 @@ def stored_shock(path: Path, country: str, with_va: bool, direction: str) -> dic
     labelled = grid if any("Coupon_freq" in cells for cells in grid) else _sheet(path, "RFR_spot", with_va)
     labels = _find(labelled, "Coupon_freq", path)[1]
     pairs: list[Any] = [(cells[labels], cells[column]) for cells in grid]
-    return dict(pair for pair in pairs if all(map(_is_number, pair)))
+    return dict(pair for pair in pairs if all(map(is_number, pair)))
 
 
 def read_qb(path: Path, code: str, with_va: bool = False) -> tuple[Floats, Floats]:
@@ -166,7 +163,7 @@ def read_qb(path: Path, code: str, with_va: bool = False) -> tuple[Floats, Float
     for last in (column, column - 1, column + 1):
         pairs = [row[last - 1 : last + 1] for row in grid[header + 1 :]]
         values = np.array(
-            [pair for pair in pairs if len(pair) == 2 and all(map(_is_number, pair))], dtype=float
+            [pair for pair in pairs if len(pair) == 2 and all(map(is_number, pair))], dtype=float
         )
         if len(values) and (np.diff(values[:, 0], prepend=0) > 0).all():
             return values[:, 0], values[:, 1]

@@ -12,6 +12,7 @@ from sensiflow.core.arrays import Floats, Ints
 from sensiflow.core.errors import InputError, listing, suggest
 from sensiflow.core.notices import Notice
 from sensiflow.core.spec import Text
+from sensiflow.core.trees import is_number
 from sensiflow.files.failure_codes import warn_of_codes
 from sensiflow.files.table import (
     SUM_TOLERANCE,
@@ -72,10 +73,6 @@ class Discrete(Marginal):
     def atoms(self) -> Floats:
         values, probabilities = self.support
         return values[probabilities >= _LEAST_ATOM]
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 class Choice(Discrete):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from sensiflow.core.trees import is_number
 from sensiflow.report.screen import Passage, ScreenRow
 from sensiflow.results.change import Explanation, Setting, Share, Total
 from sensiflow.results.charts import Trace, Waterfall
@@ -163,7 +164,7 @@ def _in_unit(value: Any, other: Any, unit: Unit) -> Any:
     if isinstance(value, list):
         beside = other if isinstance(other, list) and len(other) == len(value) else value
         return [_in_unit(*pair, unit) for pair in zip(value, beside, strict=True)]
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    if not is_number(value):
         return value
     return unit.show(value, apart=abs(value - other) / 100 if isinstance(other, int | float) else 0.0)
 

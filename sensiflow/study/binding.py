@@ -16,9 +16,9 @@ from sensiflow.core.notices import Notice
 from sensiflow.core.series import require_same_steps, series_of
 from sensiflow.core.spec import Location, located
 from sensiflow.core.spec_errors import validate
-from sensiflow.core.trees import is_within
+from sensiflow.core.trees import is_number, is_within
 from sensiflow.inputs.counts import Count
-from sensiflow.inputs.discrete import Choice, is_number
+from sensiflow.inputs.discrete import Choice
 from sensiflow.inputs.marginal import Marginal
 from sensiflow.models import MODELS
 from sensiflow.models.abilities import Chunked, HasIdleParameters, PlacesInputs, Vectorised

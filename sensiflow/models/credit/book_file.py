@@ -12,6 +12,7 @@ from sensiflow.core.errors import InputError, listing, suggest, under
 from sensiflow.core.notices import Notice
 from sensiflow.core.spec import Text
 from sensiflow.core.spec_errors import validate
+from sensiflow.core.trees import is_number
 from sensiflow.files.table import (
     DataTable,
     Labels,
@@ -53,7 +54,7 @@ _SECTOR_REMEDY = "A sector must be in `sectors`, or without that key in `sector_
 
 
 def _require_number(value: Any, column: Numbers, hint: str = "") -> None:
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    if not is_number(value):
         raise InputError(f"expected a number{hint}; found {value!r}.")
     if fault := column.fault(value):
         raise InputError(fault)

@@ -8,8 +8,9 @@ import numpy as np
 from sensiflow.core.arrays import Floats, Ints
 from sensiflow.core.errors import listing
 from sensiflow.core.observations import Observations
+from sensiflow.core.trees import is_number
 from sensiflow.files.parts import natural_order
-from sensiflow.inputs.discrete import Choice, Empirical, is_number
+from sensiflow.inputs.discrete import Choice, Empirical
 from sensiflow.inputs.marginal import Marginal
 from sensiflow.inputs.quantiles import Continuous
 from sensiflow.report.change_exhibits import shortened

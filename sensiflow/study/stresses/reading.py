@@ -11,9 +11,9 @@ from sensiflow.config.study_spec import StudySpec
 from sensiflow.core.errors import InputError, UnknownKeyError, did_you_mean, dotted, suggest, under
 from sensiflow.core.notices import Notice
 from sensiflow.core.spec import Location, located
-from sensiflow.core.trees import overlap
+from sensiflow.core.trees import is_number, overlap
 from sensiflow.files.table import other_dates, recording, unread_columns
-from sensiflow.inputs.discrete import Choice, is_number
+from sensiflow.inputs.discrete import Choice
 from sensiflow.models.abilities import External, PlacesInputs
 from sensiflow.results.compare import differences
 from sensiflow.study.binding import BoundModel, Link, bind
