@@ -6,6 +6,7 @@ from typing import Any
 
 from sensiflow.core.errors import listing
 from sensiflow.core.notices import Notice
+from sensiflow.core.trees import grouped
 
 
 def describe_looked_up(numbers: Mapping[str, Mapping[str, Any]]) -> list[str]:
@@ -17,10 +18,9 @@ def describe_looked_up(numbers: Mapping[str, Mapping[str, Any]]) -> list[str]:
 
 def describe_unread(*studies: Mapping[str, Sequence[str]]) -> list[str]:
     """Each study gives its unread headers by file. There is no line if every column was read."""
-    columns: dict[str, list[str]] = {}
-    for unread in studies:
-        for name, headers in unread.items():
-            columns[name] = list(dict.fromkeys([*columns.get(name, ()), *headers]))
+    columns = grouped(
+        dict.fromkeys((name, each) for unread in studies for name in unread for each in unread[name])
+    )
     if not columns:
         return []
     parts = [f"{listing(map(repr, headers), 30)} of {name}" for name, headers in columns.items()]

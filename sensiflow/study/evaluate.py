@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -13,6 +12,7 @@ import numpy as np
 from sensiflow.core.arrays import Floats
 from sensiflow.core.errors import ModelError
 from sensiflow.core.progress import Progress, no_progress
+from sensiflow.core.trees import grouped
 from sensiflow.estimators.base import Plan
 from sensiflow.estimators.grid.design import RepeatedPlan
 from sensiflow.execution.pace import Pace
@@ -111,12 +111,8 @@ class Evaluator:
 
     @cached_property
     def _saved_cuts(self) -> Mapping[str, list[tuple[int, int]]]:
-        cuts = defaultdict(list)
-        for name, start, stop, _ in (
-            key.rsplit("/", 3) for key in self._earlier if key.startswith("points/")
-        ):
-            cuts[name].append((int(start), int(stop)))
-        return cuts
+        keys = (key.rsplit("/", 3) for key in self._earlier if key.startswith("points/"))
+        return grouped((name, (int(start), int(stop))) for name, start, stop, _ in keys)
 
     def _size(self, blocks: int, count: int) -> int:
         """The points for the next task of a design with `count` in each block."""

@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
 from sensiflow.core.errors import InputError
 from sensiflow.core.notices import Notice
+from sensiflow.core.trees import grouped
 from sensiflow.files.table.cells import is_number, text_of
 from sensiflow.files.table.columns import Column
 from sensiflow.files.table.datatable import DataTable
@@ -54,9 +54,7 @@ _FINDINGS = {
 
 def unread_columns(usage: Usage) -> tuple[dict[str, list[str]], list[Notice]]:
     """The unread headers by file, and all the warnings about tables. Several readers may share one file."""
-    by_place: dict[tuple[Path, str | None], list[DataTable]] = {}
-    for table in usage.names:
-        by_place.setdefault((table.place.file, table.place.sheet), []).append(table)
+    by_place = grouped(((table.place.file, table.place.sheet), table) for table in usage.names)
     unread: dict[str, list[str]] = {}
     warnings: list[Notice] = list(usage.warnings)
     for tables in by_place.values():

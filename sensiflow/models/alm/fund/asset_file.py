@@ -8,6 +8,7 @@ import numpy as np
 
 from sensiflow.core.arrays import Bools, Floats, Ints
 from sensiflow.core.errors import InputError
+from sensiflow.core.trees import grouped
 from sensiflow.files.table import (
     DataTable,
     Labels,
@@ -136,9 +137,7 @@ def read_assets(spec: AssetsSpec, base_currency: str, currencies: list[str]) -> 
         ),
         strict=True,
     )
-    rows: dict[Pocket, list[int]] = {}
-    for row, pocket in enumerate(chain(*pockets)):
-        rows.setdefault(pocket, []).append(row)
+    rows = grouped((pocket, row) for row, pocket in enumerate(chain(*pockets)))
     by_pocket = {pocket: np.array(each) for pocket, each in rows.items()}
     return AssetLines(stacked, by_pocket, *map(np.concatenate, columns))
 

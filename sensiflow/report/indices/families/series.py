@@ -8,6 +8,7 @@ import numpy as np
 from sensiflow.core.errors import listing
 from sensiflow.core.notices import Notice
 from sensiflow.core.series import series_of
+from sensiflow.core.trees import grouped
 from sensiflow.estimators.variance.pooled import Pooled
 from sensiflow.report.indices import worded
 from sensiflow.report.indices.wording import word
@@ -32,12 +33,12 @@ def _pooled(fact: Pooled) -> Findings:
 
 def folded_by_series(warnings: Sequence[Notice]) -> list[Notice]:
     """One warning for the steps of a series whose own differ in nothing but their numbers."""
-    alike: dict[str, list[Notice]] = {}
-    for warning in dict.fromkeys(warnings):
+
+    def topic(warning: Notice) -> str:
         series = series_of(warning.figures.get("output", ""))
-        alike.setdefault(warning.reworded("", output=series).topic() if series else warning, []).append(
-            warning
-        )
+        return warning.reworded("", output=series).topic() if series else warning
+
+    alike = grouped((topic(each), each) for each in dict.fromkeys(warnings))
     folded: list[Notice] = []
     for first, *others in alike.values():
         steps = [each.figures["output"].rpartition("[")[2][:-1] for each in others]
