@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from sensiflow.cli.options import Assignments, Config, Date, Out, Quiet, Resume, Seed, Verbose, WorkerCount
+from sensiflow.core.errors import counted
 
 if TYPE_CHECKING:
     from sensiflow.results.outcome import Results
@@ -87,9 +88,7 @@ def validate(config: Config, assignments: Assignments = None, date: Date = None)
 
     study = load_study(config, assignments, date)
     checked = cross_check(study)
-    terminal.say(
-        f"{config} is valid. It needs {study.all_evaluations:,} model evaluation{'s' * (study.all_evaluations != 1)}."
-    )
+    terminal.say(f"{config} is valid. It needs {counted(study.all_evaluations, 'model evaluation')}.")
     for estimator, plan in study.plans:
         growth = ", doubled until the tolerance is met" if getattr(estimator, "tolerance", None) else ""
         terminal.say(f"  {plan.experiment.label}: {plan.most_evaluations:,}{growth}")

@@ -78,6 +78,10 @@ def dotted(key: Key) -> str:
     return ".".join(str(part) for part in key)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Names joined by commas, cut short after `most`."""
     texts = [str(name) for name in names]

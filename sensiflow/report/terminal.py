@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from sensiflow.core.errors import printable
+from sensiflow.core.errors import counted, printable
 from sensiflow.core.notices import Notice
 from sensiflow.core.progress import Progress, no_progress
 from sensiflow.core.series import series_of
@@ -98,10 +98,6 @@ def show_urgent(warnings: Sequence[Notice]) -> None:
     show_warnings([each for each in warnings if each.code == OTHER_DATE])
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def failed_checks(results: Results) -> list[str]:
     return [f"check failed: {verdict.message}" for verdict in results.checks if verdict.status == "failed"]
 
@@ -124,15 +120,15 @@ def _alerts(results: Results, width: int | None) -> list[tuple[str, str]]:
                     style,
                 )
             )
-        lines += [(f"and {_counted(len(texts) - most, noun)}", style)] * (most < len(texts))
+        lines += [(f"and {counted(len(texts) - most, noun)}", style)] * (most < len(texts))
     return lines
 
 
 def _status(results: Results, verbose: bool) -> tuple[str, str]:
     passed = sum(verdict.passed for verdict in results.checks)
     parts = [f"Checks passed: {passed} of {len(results.checks)}."] * bool(results.checks)
-    parts += [f"{_counted(len(results.warnings), 'warning')}."] * bool(results.warnings)
-    parts += [f"{_counted(results.evaluations, 'evaluation')}."] * bool(results.evaluations)
+    parts += [f"{counted(len(results.warnings), 'warning')}."] * bool(results.warnings)
+    parts += [f"{counted(results.evaluations, 'evaluation')}."] * bool(results.evaluations)
     parts += ["--verbose prints more."] * (not verbose)
     style = (
         "red"
@@ -150,7 +146,7 @@ def _left_out(blocks: Sequence[screen.Passage], shown: Sequence[tuple[screen.Pas
     rest = [block for block in blocks if all(block is not each for each, _ in shown)]
     outputs = sum(bool(block.output) for block in rest)
     counts = {"more output": outputs, "more conclusion": len(rest) - outputs}
-    parts = [_counted(count, noun) for noun, count in counts.items() if count]
+    parts = [counted(count, noun) for noun, count in counts.items() if count]
     return f"The results have {' and '.join(parts)}." if parts else ""
 
 
@@ -167,7 +163,7 @@ def _stress_lines(rows: Sequence[StressedFigure], width: int) -> list[str]:
     sizes = [changes[name] for name in sorted(order, key=order.__getitem__)]
     more = len({row.output for row in rows}) - len(columns) // 2
     lines = screen.tornado_table(columns, sizes, width, _encodable("█"))
-    return lines + [f"stresses.csv has {_counted(more, 'more output')}.", ""] * bool(more)
+    return lines + [f"stresses.csv has {counted(more, 'more output')}.", ""] * bool(more)
 
 
 def _show(results: Results, blocks: Sequence[screen.Passage], tables: Sequence[Table], verbose: bool) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from xlsxwriter import Workbook
 
+from sensiflow.core.errors import counted
 from sensiflow.core.progress import tracked
 from sensiflow.core.trees import grouped
 from sensiflow.report.xlsx_columns import Row, header_of, labels_of, unit_of
@@ -129,7 +130,7 @@ class _Book:
         sheet.freeze_panes(1, 0)
         sheet.repeat_rows(0)
         sheet.autofilter(0, 0, count, len(cells) - 1)
-        return f"{count:,} row{'s' * (count != 1)}"
+        return counted(count, "row")
 
 
 def workbook(

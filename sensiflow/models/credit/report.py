@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sensiflow.core.arrays import Floats
+from sensiflow.core.errors import counted
 from sensiflow.core.intervals import Estimate
 from sensiflow.models.credit.book import Book, Detail, Measure, TailCurve, sector_sums
 from sensiflow.models.credit.spec import CreditSpec, level_name
@@ -124,7 +125,7 @@ def _distribution_section(spec: CreditSpec, book: Book, figures: Figures, detail
         else "a Gaussian copula"
     )
     paragraphs = [
-        f"The base case has {len(book):,} obligor{'s' * (len(book) > 1)} with a total exposure of "
+        f"The base case has {counted(len(book), 'obligor')} with a total exposure of "
         f"{_shown(figures, 'exposure')} and an expected loss of {_shown(figures, 'expected_loss')}, under {copula}."
         + (" Every default loses 1, so the loss is the number of defaults." if same else ""),
         "Expected shortfall is the mean over the worst outcomes beyond the level. The large-portfolio limit is the "
