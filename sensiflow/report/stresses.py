@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import astuple, fields, replace
+from dataclasses import astuple, replace
 from operator import neg, pos
 from typing import NamedTuple
 
@@ -184,11 +184,7 @@ def describe_stresses(
         *(_beside_its_parts(each, by_name[each.stress]) for each in widest),
     ]
     return Findings(
-        tables=[
-            Table.of_rows(
-                "stresses", [each.name for each in fields(StressedFigure)], list(map(astuple, rows))
-            )
-        ],
+        tables=[Table.of_records("stresses", StressedFigure, rows)],
         sections=[
             Section(
                 "Stresses", [conclusions[0], guide, *conclusions[1:]], exhibits, leads=True, is_stresses=True

@@ -221,15 +221,13 @@ def show_results(results: Results, outputs: Sequence[str], verbose: bool = False
     elif findings.answers:  # only the first outputs have one, and the others are counted
         told = {series_of(each.output) or each.output for each in findings.answers}
         blocks += [screen.Passage([], output=name) for name in {series_of(n) or n for n in outputs} - told]
-    tables = [each for section in findings.sections for each in section.exhibits if isinstance(each, Table)]
+    tables = [each for section in findings.sections for each in section.tables]
     _show(results, blocks, [*tables, metrics_table(results, outputs)] if verbose else [], verbose)
 
 
 def show_whatif(results: Results, verbose: bool = False) -> None:
     findings = findings_of(results)
-    tables = [
-        (each, part.leads) for part in findings.sections for each in part.exhibits if isinstance(each, Table)
-    ]
+    tables = [(each, part.leads) for part in findings.sections for each in part.tables]
     for table, leads in tables:
         if leads:
             show_table(table)
@@ -245,9 +243,9 @@ def show_explanation(results: Results, found: Explanation, verbose: bool = False
 
 
 def show_findings(findings: Findings) -> None:
-    for exhibit in (exhibit for section in findings.sections for exhibit in section.exhibits):
-        if isinstance(exhibit, Table):
-            show_table(exhibit, 200)
+    for section in findings.sections:
+        for table in section.tables:
+            show_table(table, 200)
     if findings.metrics:
         show_table(
             Table.of_rows("Metrics", ("name", "value"), [(row.name, row.value) for row in findings.metrics]),

@@ -115,6 +115,11 @@ class Table:
     ) -> "Table":
         return cls(name, {title: [row[i] for row in rows] for i, title in enumerate(header)}, totals, bars)
 
+    @classmethod
+    def of_records(cls, name: str, kind: type, records: Sequence[Any]) -> "Table":
+        """With a column for each field of the dataclass `kind`."""
+        return cls(name, {each.name: [getattr(row, each.name) for row in records] for each in fields(kind)})
+
     def without_blank_columns(self) -> "Table":
         return replace(self, columns={title: cells for title, cells in self.columns.items() if any(cells)})
 
@@ -133,6 +138,10 @@ class Section:
     """Whether it draws out the conclusion, and so comes first and gives the first page its chart."""
     is_stresses: bool = False
     """Whether its first paragraph and table are those of the named stresses, which the first page shows."""
+
+    @property
+    def tables(self) -> list[Table]:
+        return [each for each in self.exhibits if isinstance(each, Table)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import platform
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -95,8 +95,8 @@ def _write_files(
     seconds = (datetime.now(UTC) - started).total_seconds()
     path = folder.path
     tables = [
-        Table.of_rows(name, [field.name for field in fields(kind)], list(map(astuple, rows)))
-        for name, kind, rows in (("metrics", Metric, results.metrics), ("indices", Index, results.indices))
+        Table.of_records("metrics", Metric, results.metrics),
+        Table.of_records("indices", Index, results.indices),
     ]
     for table in tables:
         write_csv(path / f"{table.name}.csv", list(table.columns), table.rows())
