@@ -62,9 +62,6 @@ class _ByMoments(ScoreMarginal):
 class Normal(_ByMoments):
     dist: Literal["normal"]
 
-    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
-        return "norm", self._moments()
-
     def _at_score(self, z: Floats) -> Floats:
         return self.mean + self._moments()[1] * z
 
@@ -82,10 +79,6 @@ class Lognormal(_ByMoments):
 
     def _log_sd(self) -> float:
         return math.sqrt(math.log1p((self._moments()[1] / self.mean) ** 2))
-
-    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
-        sigma = self._log_sd()
-        return "lognorm", (sigma, 0, self.mean * math.exp(-(sigma**2) / 2))
 
     def _at_score(self, z: Floats) -> Floats:
         sigma = self._log_sd()
@@ -120,9 +113,6 @@ class _OnRange(Continuous):
 class Uniform(_OnRange):
     dist: Literal["uniform"]
 
-    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
-        return "uniform", (self.low, self.high - self.low)
-
     def _quantile(self, u: Floats) -> Floats:
         return self.low + (self.high - self.low) * u
 
@@ -139,9 +129,6 @@ class LogUniform(_OnRange):
     """Least value of the variable itself."""
     high: float = Field(gt=0)
     """Greatest value."""
-
-    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
-        return "loguniform", (self.low, self.high)
 
     def _quantile(self, u: Floats) -> Floats:
         return self.low * np.exp(math.log(self.high / self.low) * u)
@@ -171,9 +158,6 @@ class _WithMode(_OnRange):
 class Triangular(_WithMode):
     dist: Literal["triangular"]
 
-    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
-        return "triang", (self._share(self.mode), self.low, self.high - self.low)
-
     def _quantile(self, u: Floats) -> Floats:
         peak = self._share(self.mode)
         share = np.where(u < peak, np.sqrt(u * peak), 1 - np.sqrt((1 - u) * (1 - peak)))
@@ -193,9 +177,6 @@ class Triangular(_WithMode):
 class _BetaShaped(_OnRange):
     def _shapes(self) -> tuple[float, float]:
         raise NotImplementedError
-
-    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
-        return "beta", (*self._shapes(), self.low, self.high - self.low)
 
     def _quantile(self, u: Floats) -> Floats:
         return self.low + (self.high - self.low) * special.betaincinv(*self._shapes(), np.maximum(u, 1e-30))
@@ -280,10 +261,6 @@ class Gamma(Continuous):
         shape = (self.mean / standard_deviation(self.mean, self.sd, self.cv)) ** 2
         return shape, self.mean / shape
 
-    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
-        shape, scale = self._shape_and_scale()
-        return "gamma", (shape, 0, scale)
-
     def _quantile(self, u: Floats) -> Floats:
         shape, scale = self._shape_and_scale()
         return scale * special.gammaincinv(shape, u)
@@ -321,9 +298,6 @@ class Student(Continuous):
     def _multiplier(self) -> float:
         return self.sd * math.sqrt(1 - 2 / self.df) if self.sd else self.scale or 1.0
 
-    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
-        return "t", (self.df, self.mean, self._multiplier())
-
     def _quantile(self, u: Floats) -> Floats:
         return self.mean + self._multiplier() * student_quantiles(self.df, u)
 
@@ -349,9 +323,6 @@ class Pareto(Continuous):
     """Least value."""
 
     forms = (("shape", "scale"),)
-
-    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
-        return "pareto", (self.shape, 0, self.scale)
 
     def _quantile(self, u: Floats) -> Floats:
         return self._upper_quantile(1 - u)
@@ -379,9 +350,6 @@ class Weibull(Continuous):
     """The value that is exceeded with probability 1 / e."""
 
     forms = (("shape", "scale"),)
-
-    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
-        return "weibull_min", (self.shape, 0, self.scale)
 
     def _quantile(self, u: Floats) -> Floats:
         return self.scale * (-np.log1p(-u)) ** (1 / self.shape)

@@ -1,7 +1,8 @@
 """Counts: Poisson, binomial and negative binomial."""
 
+from abc import abstractmethod
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -16,6 +17,18 @@ _MAX_VALUES = 2_000_000  # 16 MB for each array over the support
 
 
 class Count(Discrete):
+    @abstractmethod
+    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
+        """The family's name and arguments in `scipy.stats`, which is too slow to import for every run."""
+
+    @cached_property
+    def _plain(self) -> Any:
+        """The distribution before truncation."""
+        from scipy import stats
+
+        name, arguments = self._in_scipy()
+        return getattr(stats, name)(*arguments)
+
     @cached_property
     def support(self) -> tuple[Floats, Floats]:
         low = max(self._plain.ppf(_LEFT_OUT), np.ceil(self._kept[0]))

@@ -57,7 +57,7 @@ def weighted_moments(values: Floats, weights: Floats) -> tuple[float, float]:
 
 
 class Marginal(Spec):
-    """The law of one input. A family gives its plain `_quantile`, `_cdf`, `_moments` and `_in_scipy`."""
+    """The law of one input. A family gives its plain `_quantile`, `_cdf` and `_moments`."""
 
     dist: str
     """The family of the distribution."""
@@ -83,18 +83,6 @@ class Marginal(Spec):
     @abstractmethod
     def _moments(self) -> tuple[float, float]:
         """Mean and standard deviation; infinite where they do not exist."""
-
-    def _in_scipy(self) -> tuple[str, tuple[float, ...]]:
-        """The family's name and arguments in `scipy.stats`, which is too slow to import for every run."""
-        raise NotImplementedError
-
-    @cached_property
-    def _plain(self) -> Any:
-        """The distribution before truncation, with `cdf` and `sf` over arrays."""
-        from scipy import stats
-
-        name, arguments = self._in_scipy()
-        return getattr(stats, name)(*arguments)
 
     def _upper_quantile(self, p: Floats) -> Floats:
         """The value exceeded with probability p. A family with a long tail keeps the digits that 1 - p loses."""
@@ -163,10 +151,9 @@ class Marginal(Spec):
         return values
 
     def to_score(self, x: Floats) -> Floats:
-        """Phi^-1(F(x)), elementwise: the inverse of `from_score`."""
-        (start, end), plain = self._window, self._plain
-        below, above = plain.cdf(x) - start, plain.sf(x) - plain.sf(self._kept[1])
-        return score_between(below / (end - start), above / (end - start))
+        """Phi^-1(F(x)) of a few values (n,): the inverse of `from_score`, up to the score of 8 where F rounds to 1."""
+        below = np.array([self.probability_below(each) for each in x.tolist()])
+        return score_between(below, 1 - below)
 
     def probability_below(self, x: float) -> float:
         start, end = self._window

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from sensiflow.core.arrays import Floats
 from sensiflow.core.errors import InputError, in_words
-from sensiflow.inputs.marginal import Marginal, score_between
+from sensiflow.inputs.marginal import Marginal
 
 _TOLERANCE = 1e-7  # in normal scores: the quantiles are met to seven digits of a standard deviation
 _LEAST_SENSITIVITY = 1e-5  # a hundred times the noise in a numerical derivative of the scores
@@ -153,8 +153,7 @@ class Continuous(Marginal):
         """The errors (k,) in the values' normal scores, which are of one size in every family and unit."""
         with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):
             self._check()
-            below = np.array([self.probability_below(x) for x in values.tolist()])
-            return np.nan_to_num(score_between(below, 1 - below) - ndtri(levels), nan=_IMPOSSIBLE)
+            return np.nan_to_num(self.to_score(values) - ndtri(levels), nan=_IMPOSSIBLE)
         return np.full(len(levels), _IMPOSSIBLE)
 
     def _solve(self, free: list[str], levels: Floats, values: Floats) -> dict[str, float]:

@@ -70,12 +70,6 @@ class _SplineOfNormal:
             beyond = (place - share) / exprel(np.log(left))
         return z0 + width * (t + beyond / slope)
 
-    def cdf(self, x: Floats) -> Floats:
-        return ndtr(self.score(x))
-
-    def sf(self, x: Floats) -> Floats:
-        return ndtr(-self.score(x))
-
 
 class Spline(ScoreMarginal):
     """A smooth distribution that passes exactly through its quantiles, with normal tails. It needs no `dist`."""
@@ -97,10 +91,10 @@ class Spline(ScoreMarginal):
         return self._plain.value(z)
 
     def _cdf(self, x: float) -> float:
-        return float(self._plain.cdf(np.array(x)))
+        return float(ndtr(self._plain.score(np.array(x))))
 
     def _survival(self, x: float) -> float:
-        return float(self._plain.sf(np.array(x)))
+        return float(ndtr(-self._plain.score(np.array(x))))
 
     def _moments(self) -> tuple[float, float]:
         scores, weights = score_quadrature()

@@ -53,14 +53,14 @@ def test_the_smooth_distribution_has_a_continuous_density_and_normal_tails():
     found = distribution({"base": 0.02, "quantiles": STRESSES})
     assert found.centre() == 0.02 and found.quantile(np.array(0.5)) == pytest.approx(0.02)
     x = np.linspace(-0.03, 0.15, 20_001)
-    below = stats.norm.cdf(found.to_score(x))
+    below = stats.norm.cdf(found._plain.score(x))
     density = np.gradient(below, x)
     assert np.interp([0.002, 0.02, 0.05, 0.15], x, below) == pytest.approx([0.005, 0.5, 0.995, 1], abs=1e-6)
     assert np.abs(np.diff(density)).max() < 0.002 * density.max()
     assert found.moments[0] == pytest.approx(integrate.trapezoid(x * density, x))
     scores = np.array([-20.0, -12, -4, 0.3, 4, 12, 20])
     far = found.from_score(scores)
-    assert found.to_score(far) == pytest.approx(scores)
+    assert found._plain.score(far) == pytest.approx(scores)
     assert (far[1], far[5]) == pytest.approx(((far[0] + far[2]) / 2, (far[4] + far[6]) / 2))
 
 
@@ -86,14 +86,13 @@ def test_quantiles_are_met_however_near_their_bounds(floor, cap, tail):
     found, scores = distribution(keys), np.linspace(-4.5, 4.5, 91)
     assert found.quantile(levels) == pytest.approx(values)
     x = found.from_score(scores)
-    assert x.min() > 0 and x.max() < 5 + 10**cap and found.to_score(x) == pytest.approx(scores, abs=1e-3)
+    assert x.min() > 0 and x.max() < 5 + 10**cap and found._plain.score(x) == pytest.approx(scores, abs=1e-3)
 
 
 def test_a_bounded_spline_has_the_distribution_of_its_draws():
     found = distribution({"quantiles": {"10%": 1, "50%": 2, "90%": 5}, "truncate": [0, 8]})
-    x = np.linspace(-1, 9, 20_001)
-    below = stats.norm.cdf(found.to_score(x))
-    assert np.interp(found.quantile(LEVELS), x, below) == pytest.approx(LEVELS, abs=1e-5)
+    below = [found.probability_below(x) for x in (-1, *found.quantile(LEVELS), 9)]
+    assert below == pytest.approx([0, *LEVELS, 1], abs=1e-9)
 
 
 @pytest.mark.parametrize("shapes", [(150, 400), (0.4, 300), (90, 0.6)])

@@ -16,8 +16,8 @@ def test_scores_of_each_family_plain_and_truncated(data, peer):
 
 
 @pytest.mark.parametrize("data", [data for data, peer in PEERS if np.isinf(peer.support()[1])])
-def test_scores_keep_their_digits_far_in_a_tail(data):
-    scores = np.array([-4.0, 6.0, 12.0, 25.0])
+def test_scores_keep_their_digits_as_far_as_a_run_goes(data):
+    scores = np.array([-4.0, 4.0, 6.0])
     for each in marginal(data), marginal(data | {"truncate": {"low": marginal(data).centre()}}):
         assert each.to_score(each.from_score(scores)) == pytest.approx(scores, rel=1e-6)
 

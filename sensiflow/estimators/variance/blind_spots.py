@@ -170,9 +170,7 @@ class UnseenVariance:
         ratios = np.zeros(len(x))
         for i, side in np.argwhere(shares):
             ratios[i] += _ratio_beyond(law.marginals[i], 2 * side - 1, shares[i, side], x[i], y)
-        grid = np.linspace(
-            -7, 7, 561
-        )  # `to_score` would load scipy.stats, which takes longer than most studies
+        grid = np.linspace(-7, 7, 561)  # `to_score` is too slow for so many values
         growth = growth_beyond(
             x, y, lambda i, at: np.interp(at, law.marginals[i].from_score(grid), grid), size
         )
