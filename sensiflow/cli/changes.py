@@ -27,7 +27,8 @@ def compare(
 ) -> None:
     """Show what changed between two runs, and fail if a figure moved."""
     from sensiflow.config.labels import stored_labels
-    from sensiflow.report.terminal import show_comparison, show_warnings
+    from sensiflow.report.comparison import show_comparison
+    from sensiflow.report.terminal import show_warnings
     from sensiflow.results import compare as comparing
     from sensiflow.results.labels import labelled
     from sensiflow.results.stored import open_run
@@ -68,7 +69,8 @@ def explain(
     resume: Resume = False,
 ) -> None:
     """Share the change in each output among what changed."""
-    from sensiflow.report.terminal import progress_bar, show_explanation
+    from sensiflow.report.progress_bar import progress_bar
+    from sensiflow.report.terminal import show_explanation
     from sensiflow.results.labels import labelled
     from sensiflow.study.explain.options import overrides_of
     from sensiflow.study.explain.run import explain as share_out
@@ -106,7 +108,8 @@ def whatif(
 ) -> None:
     """Answer new questions from the evaluations of a finished run."""
     from sensiflow.config.overrides import parse_assignments
-    from sensiflow.report.terminal import progress_bar, show_whatif
+    from sensiflow.report.progress_bar import progress_bar
+    from sensiflow.report.terminal import show_whatif
     from sensiflow.study.whatif.run import whatif as answer
 
     changes = parse_assignments(assignments) | ({} if workers is None else {"execution.workers": workers})

@@ -64,7 +64,7 @@ def run(
     resume: Resume = False,
 ) -> None:
     """Run a study and write its results and report."""
-    from sensiflow.report.terminal import progress_bar
+    from sensiflow.report.progress_bar import progress_bar
     from sensiflow.study.run import destination_for, execute
     from sensiflow.study.storing.resuming import record_failed_start
 

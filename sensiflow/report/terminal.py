@@ -3,12 +3,9 @@
 import shutil
 import sys
 import textwrap
-import time
 import unicodedata
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
 
 from rich import box
 from rich.console import Console
@@ -17,15 +14,13 @@ from rich.text import Text
 
 from sensiflow.core.errors import counted, printable
 from sensiflow.core.notices import Notice
-from sensiflow.core.progress import Progress, no_progress
 from sensiflow.core.series import series_of
 from sensiflow.files.table import OTHER_DATE
 from sensiflow.report import screen
-from sensiflow.report.change_exhibits import change_blocks, settings_table, shares_table, shortened
+from sensiflow.report.change_exhibits import change_blocks, settings_table, shares_table
 from sensiflow.report.metrics import headline_rows, metrics_table
 from sensiflow.report.stresses import leading_output, stress_table
 from sensiflow.results.change import Explanation
-from sensiflow.results.compare import MAX_NOISE_RATIO, Comparison
 from sensiflow.results.findings import Findings, StressedFigure, Table
 from sensiflow.results.numbers import cell, is_numeric
 from sensiflow.results.outcome import Results, findings_of
@@ -33,11 +28,10 @@ from sensiflow.results.outcome import Results, findings_of
 _MAX_ROWS, _MAX_VERBOSE_ROWS, _MAX_OUTPUTS = 20, 200, 6
 _PIPED_WIDTH, _PIPED_HEIGHT, _LEAST_HEIGHT = 120, 30, 20
 _ALERTS_ON_SCREEN = 2
-_QUIET_SECONDS = 0.7
 _IN_ASCII = {"±": "+/-", "█": "#", "░": "-", "€": "EUR ", "£": "GBP ", "¥": "JPY "}
 
 
-def _console(errors: bool = False) -> Console:
+def plain_console(errors: bool = False) -> Console:
     interactive = (sys.stderr if errors else sys.stdout).isatty()
     width = None if interactive else _PIPED_WIDTH
     return Console(
@@ -69,7 +63,7 @@ def _wrapped(text: str, width: int) -> str:
 
 def say(text: str, style: str = "", errors: bool = False) -> None:
     """Lines are broken only on a terminal, and never within a path, so that it can be copied."""
-    console = _console(errors)
+    console = plain_console(errors)
     text = _wrapped(text, shutil.get_terminal_size().columns) if console.is_terminal else text
     console.print(_text(text, style), soft_wrap=True)
 
@@ -83,7 +77,7 @@ def show_table(table: Table, max_rows: int = _MAX_ROWS) -> None:
     for row in rows[:max_rows]:
         grid.add_row(*map(_text, row))
     say(f"\n{table.name}", "bold")
-    _console().print(grid)
+    plain_console().print(grid)
     if len(rows) > max_rows:
         say(f"and {len(rows) - max_rows} more rows", "dim")
 
@@ -255,87 +249,3 @@ def show_findings(findings: Findings) -> None:
     for text in (*findings.conclusions, *findings.notes):
         say(text)
     show_warnings(findings.warnings)
-
-
-def show_comparison(comparison: Comparison) -> None:
-    for title, changes, max_length in (
-        ("Config", comparison.config, 48),
-        ("Data (SHA-256)", comparison.data, 15),
-        ("Versions", comparison.versions, 48),
-        ("Ranking", comparison.rankings, 200),
-    ):
-        if rows := [(key, *(shortened(x, max_length) for x in values)) for key, *values in changes]:
-            show_table(Table.of_rows(title, ("what", "baseline", "run"), rows), 40)
-    moved = [each for each in comparison.figures if each.verdict != "same"]
-    total, failures = len(comparison.figures), sum(each.fails for each in moved)
-    figures = []
-    for each in sorted(moved, key=lambda each: (not each.fails, each.verdict != "within noise")):
-        before, after = (each.shown(x, 7, is_move=False) for x in (each.before, each.after))
-        allowed, noise = (each.shown(x, 4) for x in (each.allowed, each.noise or None))
-        figures.append((each.figure, before, after, allowed, noise, each.verdict))
-    if figures:
-        header = ("figure", "baseline", "run", "allowed change", "of it for noise", "verdict")
-        show_table(Table.of_rows("Figures", header, figures), max(failures, 12))
-    if noisier := sum(each.noisier for each in moved):
-        say(
-            f"\nFor {noisier} of these the run is far noisier than the baseline, and its standard error counts for no "
-            f"more than {MAX_NOISE_RATIO} times the baseline's. If that is intended, give --rtol or --atol."
-        )
-    if failures:
-        verdict = (
-            f"FAILED: {failures} of {total} figures are missing or moved by more than tolerance and noise."
-        )
-    elif comparison.outdated:
-        verdict = "FAILED: no figure moved too far, but these are not the results of the study's last run."
-    elif excused := sum(each.verdict == "within noise" for each in moved):
-        verdict = f"Passed, but only as noise: {excused} of {total} figures moved by more than the tolerance."
-    else:
-        verdict = f"Passed: {total - len(moved)} of {total} figures are identical, and none moved too far."
-    say(f"\n{verdict}", "bold green" if comparison.passed else "bold red")
-
-
-@contextmanager
-def progress_bar(quiet: bool) -> Iterator[Progress]:
-    """On a terminal, a sign of life at once, and then a bar for work that may be slow or has taken long enough."""
-    if quiet or not sys.stderr.isatty():
-        yield no_progress
-        return
-    from rich import progress
-
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TextColumn("{task.fields[left]}")
-    name_column = progress.TextColumn("{task.description}", markup=False)
-    # No refresh thread: worker processes are forked while the bar is up.
-    bar = progress.Progress(
-        name_column,
-        *columns,
-        console=_console(errors=True),
-        transient=True,
-        auto_refresh=False,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
-    due = time.monotonic() + _QUIET_SECONDS
-    tasks: dict[str, progress.TaskID] = {}
-    starts: dict[tuple[str, int], tuple[float, int]] = {}
-    with bar:
-        starting = bar.add_task("starting", left="", total=1)
-
-        def advance(name: str, done: int, total: int) -> None:
-            nonlocal due
-            now = time.monotonic()
-            if not done or (name, total) not in starts:
-                starts[name, total] = now, done
-            if now < due and done and not (done == total and name in tasks):
-                return
-            if not tasks:
-                bar.remove_task(starting)
-            if name not in tasks:
-                tasks[name] = bar.add_task(name, left="", total=total)
-            # Rich's own estimate forgets what is over 30 s old, and counts the runs that --resume recalls.
-            (begun, first), left = starts[name, total], ""
-            if first < done < total:
-                left = f"{timedelta(seconds=round((now - begun) * (total - done) / (done - first)))} left"
-            bar.update(tasks[name], completed=done, total=total, left=left, refresh=True)
-            due = now + 0.1
-
-        yield advance

@@ -16,7 +16,7 @@ from sensiflow.core.progress import reporting_to, tracked
 from sensiflow.execution import checkpoint, pace
 from sensiflow.execution.pace import Pace
 from sensiflow.execution.workers import Workers
-from sensiflow.report import terminal
+from sensiflow.report.progress_bar import progress_bar
 from sensiflow.study.evaluate import Evaluator
 from sensiflow.study.run import load
 
@@ -170,8 +170,8 @@ def test_the_bar_gives_the_time_left_however_long_a_run_takes(monkeypatch, capsy
     now = [0.0]
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr(terminal.time, "monotonic", lambda: now[0])
-    with terminal.progress_bar(quiet=False) as progress, reporting_to(progress):
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    with progress_bar(quiet=False) as progress, reporting_to(progress):
         assert "starting" in capsys.readouterr().err  # while a slow base case runs
         progress("resumed", 50, 60)
         now[0] += 600
