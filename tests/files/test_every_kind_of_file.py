@@ -188,7 +188,7 @@ def test_offline_results(same, cli, write, tmp_path):
         design = [(row["id"], float(row["x1"]), float(row["x2"])) for row in csv.DictReader(file)]
 
     def result(file):
-        study, evaluate = open_design(tmp_path / "design", Path(file), {})
+        study, evaluate = open_design(tmp_path / "design", [Path(file)], {})
         return evaluate(study.plans[0][1], 0)
 
     same([["id", "x1", "bel"], *([name, x1, x1 + x2] for name, x1, x2 in design[::-1])], result)

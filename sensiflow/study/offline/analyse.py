@@ -56,9 +56,7 @@ def _as_stored(study: Study, stored: StoredDesign) -> tuple[list[Planned], Float
     )
 
 
-def open_design(
-    folder: Path, results: Path | Sequence[Path], settings: Mapping[str, Any]
-) -> tuple[Study, Evaluate]:
+def open_design(folder: Path, files: Sequence[Path], settings: Mapping[str, Any]) -> tuple[Study, Evaluate]:
     """The design's study, and its outputs as if the model had just been run.
 
     `settings` say how to read the results, but for `failed_runs`, which changes the config.
@@ -67,7 +65,7 @@ def open_design(
     changes = {key: value for key, value in settings.items() if key.partition(".")[0] == "failed_runs"}
     reading = with_values({}, {key: value for key, value in settings.items() if key not in changes})
     source = source.changing(changes, "--set")
-    study, files = in_few_rounds(prepare(source)), [results] if isinstance(results, Path) else results
+    study = in_few_rounds(prepare(source))
     designs, points, warnings = _as_stored(study, stored)
     tables = [validate(RunsSource, {**reading, "file": find_file(file, or_folder=True)}) for file in files]
     stressed, ignored = StressRows.of(study), [*stored.unused, *stored_ids(folder)]

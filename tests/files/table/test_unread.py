@@ -92,7 +92,7 @@ def test_the_results_of_an_offline_model_have_their_unread_columns(cli, write, t
     header, *rows = (tmp_path / "design/design.csv").read_text().splitlines()
     lines = [f"{header},bel,vif", *(f"{row},{n * n},1" for n, row in enumerate(rows))]
     (tmp_path / "results.csv").write_text("\n".join(lines))
-    assert open_design(tmp_path / "design", tmp_path / "results.csv", {})[0].unread == {
+    assert open_design(tmp_path / "design", [tmp_path / "results.csv"], {})[0].unread == {
         "results.csv": ["vif"]
     }
 
