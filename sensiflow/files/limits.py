@@ -11,8 +11,8 @@ FREE_BYTES = 250_000_000
 """Any file may unpack to this much: a small table can be very repetitive, and does no harm."""
 MAX_LINE_CHARACTERS = 5_000_000
 """Twice a row of 100,000 scenarios at full precision."""
-MAX_CELLS = 50_000_000
-"""In a sheet, empty cells included: all of Excel's rows by 47 columns."""
+MAX_CELLS = 100_000_000
+"""In a sheet, empty cells included: all of Excel's rows by 95 columns, and calamine's own limit."""
 
 
 def require_unpackable(path: Path | str, unpacked_bytes: int) -> None:

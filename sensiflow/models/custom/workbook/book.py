@@ -2,7 +2,9 @@
 
 import gc
 import re
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
 from functools import cached_property, lru_cache
@@ -34,8 +36,6 @@ from sensiflow.models.custom.workbook.references import (
     unquoted,
 )
 
-ROOM = 1000
-"""The empty rows, or columns, into which a dynamic array may grow beyond its saved size."""
 _RESAVE = "Save it from Excel as an .xlsx workbook without a password."
 _CONSTANT = re.compile(r'-?[\d.]+(?:[eE][-+]?\d+)?%?|"[^"]*"|TRUE|FALSE')
 _MAY_GROW = re.compile("SEQUENCE|FILTER|UNIQUE|TAKE|DROP|ANCHORARRAY|OFFSET")
@@ -63,6 +63,8 @@ class Book:
         """Definitions by their sheet, None for the whole workbook, and their name."""
         self.constants: dict[Cell, tuple[int | None, str]] = {}
         """A name that stands for a plain value gets a cell on a further sheet, so that an input can set it."""
+        self.room: dict[int, dict[Formula, list[Area]]] = defaultdict(dict)
+        """By sheet, the largest free areas that each dynamic array could fill."""
         self._styles: dict[Cell, str] = {}
         if not is_zipfile(path):
             raise InputError(f"this is not an xlsx or xlsm workbook. {_RESAVE}", file=path)
@@ -94,8 +96,6 @@ class Book:
             if all(sheet.attrib.values()) and "worksheets/" in (part := package.part_of(sheet)):
                 self._read_cells(package, part, number, strings)
                 self._read_tables(package, part, number)
-        for formula in dict.fromkeys(each for each in self.formulas.values() if each.spills):
-            self._make_room(formula)
         self.extent = [
             max(map(itemgetter(axis), [*self.stored, *self.formulas]), default=1) for axis in (1, 2)
         ]
@@ -110,6 +110,8 @@ class Book:
                 )
                 definition = f"{quoted(self.sheets[-1])}!$A${cell[1]}"
             self.names[key] = definition
+        if arrays := dict.fromkeys(each for each in self.formulas.values() if each.spills):
+            self._find_room(arrays)
 
     def _read_cells(self, package: Package, part: str, sheet: int, strings: list[str]) -> None:
         copied: dict[str | None, Formula] = {}
@@ -170,21 +172,41 @@ class Book:
             return [cell]
         return []
 
-    def _make_room(self, formula: Formula) -> None:
-        """Let a dynamic array fill the empty cells below it, or those to the right of a single row."""
-        if not (area := formula.area) or (area.size == 1 and not _MAY_GROW.search(formula.written)):
-            return
-        height, width = area.shape
-        for step in range(ROOM):
-            line = (
-                area.part(0, width + step, 1, 1)
-                if width > height == 1
-                else area.part(height + step, 0, 1, width)
+    def _find_room(self, arrays: Iterable[Formula]) -> None:
+        """An array is stopped by a filled cell, and by one that it reads, which would make a circle."""
+        filled: dict[int, dict[int, list[int]]] = defaultdict(dict)
+        for cell in sorted(filter(self.is_own, {*self.stored, *self.formulas})):
+            filled[cell[0]].setdefault(cell[2], []).append(cell[1])
+        for formula in arrays:
+            sheet, top, left = formula.origin
+            is_listed = (
+                formula.area == (sheet, top, left, top, left) and (sheet, top + 1, left) in self.formulas
             )
-            if any(cell in self.stored or cell in self.formulas for cell in line.cells()):
-                break
-            self.formulas |= dict.fromkeys(line.cells(), formula)
-            formula.area = area._replace(bottom=line.bottom, right=line.right)
+            if is_listed and not _MAY_GROW.search(formula.written):
+                continue  # Excel marks whole columns of single values as dynamic arrays
+            free = Area(sheet, top, left, MAX_ROW, MAX_COLUMN)
+            read = filter(None, (free.overlap(each.area(top, left)) for each in formula.compiled.references))
+            stops = [(each.left, each.top) for each in read if self.formulas.get(each.first) is not formula]
+            for column, rows in filled[sheet].items():
+                first = bisect_left(rows, top + (column == left))
+                stops += [(column, row) for row in rows[first : first + 1] if column >= left]
+            room = self.room[sheet][formula] = []
+            for column, row in sorted([*stops, (MAX_COLUMN + 1, top)]):
+                if top <= row <= free.bottom:
+                    room.append(free._replace(right=column - 1))
+                    free = free._replace(bottom=row - 1)
+
+    def is_own(self, cell: Cell) -> bool:
+        """Whether it has a value or a formula of its own, so that nothing spills into it."""
+        if formula := self.formulas.get(cell):
+            return not formula.spills or cell == formula.origin
+        return cell in self.stored
+
+    @lru_cache(maxsize=2**17)  # noqa: B019
+    def spilling_into(self, place: Any) -> list[Formula]:
+        """The dynamic arrays that could fill a cell which has nothing of its own, or some of an area."""
+        area = place if type(place) is Area else Area(*place, *place[1:])
+        return [each for each, room in self.room[area.sheet].items() if any(map(area.overlap, room))]
 
     def _read_tables(self, package: Package, part: str, sheet: int) -> None:
         for table in (
@@ -237,7 +259,7 @@ class Book:
 
     def written(self, cell: Cell) -> str:
         """A cell's formula, for a message. The file spells it out only in the first cell that it was copied to."""
-        formula = self.formulas[cell]
+        formula = self.formulas.get(cell) or self.spilling_into(cell)[0]
         return f"={formula.written}" + f" (as in {a1(formula.origin)})" * (formula.origin != cell)
 
     def number_format(self, cell: Cell) -> str:

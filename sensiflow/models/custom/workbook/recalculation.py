@@ -83,7 +83,7 @@ class Recalculation(Grid):
         self._usual_order = self.order
 
     def __missing__(self, cell: Cell) -> Any:
-        if not self._is_due(cell):
+        if not self.is_due(cell):
             return super().__missing__(cell)
         if cell in self._waiting or cell in self._guesses:
             if self.points:
@@ -92,8 +92,8 @@ class Recalculation(Grid):
             return self._guesses.setdefault(cell, None if type(saved) is Error else saved)
         raise _Pending(cell)
 
-    def _is_due(self, cell: Cell) -> bool:
-        if cell not in self.trace.reads and cell in self.book.formulas:
+    def is_due(self, cell: Cell) -> bool:
+        if cell not in self.trace.reads and (cell in self.book.formulas or self.trace.spills(cell)):
             self.trace.extend([cell])
         return cell in self.trace.live
 
@@ -101,7 +101,7 @@ class Recalculation(Grid):
         try:
             values = super().read(cells, area)
         except _Pending:
-            due = (cell for cell in area.cells() if cell not in self and self._is_due(cell))
+            due = (cell for cell in area.cells() if cell not in self and self.is_due(cell))
             raise _Pending(*(cell for cell in due if cell not in self._waiting)) from None
         if area not in self._is_live:
             self._is_live[area] = not self.trace.live.isdisjoint(area.cells())
@@ -164,7 +164,7 @@ class Recalculation(Grid):
         stack = [*self.outputs, *reversed(order[len(self.order) :])]
         while stack:
             cell = stack.pop()
-            if cell in self or not self._is_due(cell):
+            if cell in self or not self.is_due(cell):
                 continue
             try:
                 if fault := self.fault(cell):
@@ -186,7 +186,7 @@ class Recalculation(Grid):
         return self._faults[cell]
 
     def is_compared(self, cell: Cell) -> bool:
-        return self.compares and cell not in self.book.uncalculated
+        return self.compares and cell in self.book.formulas and cell not in self.book.uncalculated
 
     def _difference(self, cell: Cell) -> str:
         book, trace = self.book, self.trace

@@ -56,6 +56,10 @@ class Area(NamedTuple):
         top, left = self.top + down, self.left + across
         return Area(self.sheet, top, left, top + height - 1, left + width - 1)
 
+    def overlap(self, other: "Area") -> "Area | None":
+        area = Area(self.sheet, *map(max, self[1:3], other[1:3]), *map(min, self[3:], other[3:]))
+        return area if min(area.shape) > 0 and self.sheet == other.sheet else None
+
     def cells(self) -> Iterator[Cell]:
         return product([self.sheet], range(self.top, self.bottom + 1), range(self.left, self.right + 1))
 

@@ -67,13 +67,20 @@ class Trace:
     def behind(self, starts: Iterable[Node]) -> list[Node]:
         return reached(starts, self.reads.__getitem__)
 
+    def spills(self, node: Node) -> list[Node]:
+        """The first cells of the dynamic arrays that could fill it."""
+        is_open = self.book.room[node[0]] and not self.book.is_own(node)
+        return [each.origin for each in self.book.spilling_into(node)] if is_open else []
+
     def _read_by(self, node: Node) -> list[Node]:
         if type(node) is Area:
-            return self._within(node)
-        if node in self.inputs or not (formula := self.book.formulas.get(node)):
+            return self._within(node) + self.spills(node)
+        if node in self.inputs:
             return []
+        if not (formula := self.book.formulas.get(node)):
+            return self.spills(node)
         if formula.area and node != formula.origin:
-            return [formula.origin]
+            return self.spills(node) or [formula.origin]
         compiled = formula.compiled
         areas = [each.area(*node[1:]) for each in compiled.references]
         is_unknown = compiled.tree is None

@@ -181,8 +181,62 @@ def test_a_spilled_range_grows_and_shrinks(build):
         config(file) | {"inputs": {"x": {"dist": "uniform", "low": 1, "high": 5, "sets": "S!A1"}}}, {}
     )
     assert at(study, 1, 4, 3) == [10.1, 4100.4, 60.3]
-    with pytest.raises(InputError, match=r"S!D\d, .* spills over 9 rows"):
+    with pytest.raises(ModelError, match="#SPILL!"):
         at(study, 9)
+
+
+@pytest.mark.parametrize(
+    ("array", "reader", "expected"),
+    [
+        ("SEQUENCE(A1^7)", "SUM(D:D)", [2187 * 1094, 1, 128 * 129 / 2]),
+        ("SEQUENCE(A1^7)", "D1500+0", [1500, 0, 0]),
+        ("SEQUENCE(1,A1)", "F1+0", [3, 0, 0]),
+        ("SEQUENCE(A1,A1)", "SUM(ANCHORARRAY(D1))+SUM(E:E)", [60, 1, 16]),
+        ("IF(A1>1,{1,2;3,4},1)", "SUM(D1:F5)", [10, 1, 10]),
+        ("SEQUENCE(1,A1*2)", "IFERROR(SUM(ANCHORARRAY(D1)),-1)", [-1, 3, 10]),
+        ("SEQUENCE(C1)", "SUM(ANCHORARRAY(D1))", [6, 1, 3]),
+    ],
+)
+def test_an_array_spills_wherever_it_has_room(build, array, reader, expected):
+    cells = {"A1": 1, "B1": f"={reader}", "C1": "=A1+G1", "D1": ArrayFormula("D1", f"={array}"), "H1": "x"}
+    assert at(load(config(saved(build(cells), ["D1"])), {}), 3, 1, 2) == expected
+
+
+def test_an_empty_cell_that_two_arrays_could_fill(build):
+    cells = {"A1": 1, "B1": "=E3+0", "C3": ArrayFormula("C3", "=SEQUENCE(1,A1)")}
+    cells["E1"] = ArrayFormula("E1", "=SEQUENCE(ABS(A1-3)+1)*10")
+    study = load(config(saved(build(cells), ["C3", "E1"])), {})
+    assert at(study, 1, 2, 3) == [30, 0, 3]
+    with pytest.raises(InputError, match=r"S!E3, .* two arrays spill"):
+        at(study, 5)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("INDEX(SORT(D1:E3,,-1),1,1)", 5),
+        ("SUM(SORT(D1:E3,{1,2},{1,-1})*{0,100;0,10;0,1})", 987),
+        ("INDEX(SORT(D1:D4),3)", 5),
+        ('IFERROR(MAX(FILTER(D1:D3,D1:D3>9,"")),-1)', -1),
+        ('XMATCH("a",D1:D3,-1)+XMATCH(TRUE,{1,"b","a"},-1)*10', 22),
+        ('XMATCH("^b.$",{"ab","bc"},3)', 2),
+        ("EOMONTH(DATE(9999,12,1),0)", 2958465),
+        ('--(FORMULATEXT(C10)="=A10*$A$1")', 1),
+    ],
+)
+def test_formulas_that_an_earlier_release_calculated(build, formula, expected):
+    cells = {"A1": 1, "D1": "=A1", "D2": 5, "D3": 2, "D4": "#NAME?", "E1": 8, "E2": 7, "E3": 9}
+    cells |= {"B1": ArrayFormula("B1", f"={formula}"), "C9": "=A9*$A$1", "C10": "=A9"}
+
+    def copied(book):
+        book["S"]["C9"] = Shared(ref="C9:C10", text="=A9*$A$1")
+        book["S"]["C10"] = Shared(ref="", text="=")
+
+    assert at(load(config(build(cells, finish=copied)), {}), 2) == [expected]
+
+
+class Shared(ArrayFormula):
+    t = "shared"
 
 
 def test_an_input_replaces_a_formula_only_if_the_config_says_so(build):

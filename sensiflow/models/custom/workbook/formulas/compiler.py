@@ -27,6 +27,7 @@ from sensiflow.models.custom.workbook.formulas.values import (
     Table,
     attempt,
     checked,
+    error,
     table,
     text,
     truth,
@@ -162,22 +163,29 @@ class Compiled:
         areas = (each.area(*self.formula.origin[1:]) for each in self.references)
         if self.functions & COMPUTING_REFERENCES or any(map(is_vast, areas)):
             step = partial(Grid.whatever_is_empty, step=step)
-        if not (self.formula.spills and (area := self.area)):
-            return step
+        self._array = step
+        return self._part if self.formula.spills and self.area else step
 
-        def part(grid: Grid) -> Any:
-            if self not in grid.shared:
-                grid.shared[self] = CONVERSIONS["c"](step(grid))
-            result, row, column = grid.shared[self], grid.row - area.top, grid.column - area.left
-            height, width = result.shape
-            if height > area.shape[0] or width > area.shape[1]:
+    def spill(self, grid: Grid) -> Table:
+        """All of a dynamic array, or #SPILL! if a cell is in its way."""
+        if self not in grid.shared:
+            result, (sheet, top, left) = CONVERSIONS["c"](self._array(grid)), self.formula.origin
+            area, room = Area(sheet, top, left, top, left).part(0, 0, *result.shape), grid.book.room[sheet]
+            if area.size > 1 and self.formula not in room:
                 raise Refused(
-                    f"spills over {height:,} rows and {width:,} columns, which is more than it has room for. Clear "
-                    "the cells in its way, and save the workbook with the inputs that make it largest."
+                    "spills, and was saved as one value. Save the workbook with inputs that make it spill."
                 )
-            return result.at(row, column) if row < height and column < width else ...
+            if area.size > 1 and area not in map(area.overlap, room[self.formula]):
+                result = Table([error("#SPILL!")])
+            elif (extent := [*map(max, grid.extent, area[3:])]) != grid.extent:
+                grid.extent, grid.ranges = extent, {}
+            grid.shared[self] = result
+        return grid.shared[self]
 
-        return part
+    def _part(self, grid: Grid) -> Any:
+        result, (_, top, left) = self.spill(grid), self.formula.origin
+        row, column = grid.row - top, grid.column - left
+        return result.at(row, column) if row < result.shape[0] and column < result.shape[1] else ...
 
     def _one(self, grid: Grid, value: Any, mode: Mode) -> Any:
         """What a range or an array comes to where one value is expected. An array that remains is spread over."""
@@ -501,8 +509,8 @@ def _spilled(anchor: Any) -> Any:
     if not (formula and formula.area):
         return REF
     anchor.at(0, 0)
-    if result := anchor.grid.shared.get(formula.compiled):
-        return anchor.moved(0, 0, *result.shape)
-    height, width = formula.area.shape
-    lines = anchor.part(0, 0, height, 1).values, anchor.part(0, 0, 1, width).values
-    return anchor.moved(0, 0, *(len(line) - line.count(None) for line in lines))
+    try:
+        is_due = formula.spills and anchor.grid.is_due(formula.origin)
+        return anchor.moved(0, 0, *(formula.compiled.spill(anchor.grid) if is_due else formula.area).shape)
+    except RecursionError:
+        raise Refused("spills an array that depends on itself. Break the circle.") from None

@@ -45,7 +45,7 @@ from sensiflow.models.custom.workbook.formulas.values import (
     text,
     truth,
 )
-from sensiflow.models.custom.workbook.references import Area, quoted
+from sensiflow.models.custom.workbook.references import a1, quoted
 
 
 def _whole(value: Any) -> float:
@@ -101,7 +101,7 @@ _FROM_IRONCALC = {
     "aa|n": "LINEST LOGEST PROB T.TEST TTEST XIRR",
     "aaa|n": "GROWTH TREND",
     "aa|e": "FILTER",
-    "a|n": "ARRAYTOTEXT DROP SORT TAKE TOCOL TOROW TRIMRANGE UNIQUE",
+    "a|n": "ARRAYTOTEXT DROP TAKE TOCOL TOROW TRIMRANGE UNIQUE",
     "an|e": "EXPAND WRAPCOLS WRAPROWS",
     "a|an": "SORTBY",
     "av|a": "DAVERAGE DCOUNT DCOUNTA DGET DMAX DMIN DPRODUCT DSTDEV DSTDEVP DSUM DVAR DVARP",
@@ -202,6 +202,14 @@ def _transposed(rows: Table) -> Table:
     return Table([value for column in range(width) for value in rows.values[column::width]], height)
 
 
+def _sorted(rows: Table, keys: Any = None, orders: Any = None, by_column: bool = False) -> Table:
+    """IronCalc takes one key and no gap. Its sort is stable, so the last key goes first."""
+    keys, orders = ([1.0] if not each or each.values == [None] else each.values for each in (keys, orders))
+    for key, order in reversed([*zip(keys, orders * len(keys), strict=False)]):
+        rows = calculate("SORT", rows, number(key), number(order), by_column)
+    return rows
+
+
 def _cells(reference: Table) -> Any:
     return reference if hasattr(reference, "area") else checked(VALUE)
 
@@ -224,9 +232,8 @@ def _span(first: Table, second: Table) -> Any:
 
 def _overlap(first: Table, second: Table) -> Any:
     """The operator that is written as a space."""
-    a, b = _cells(first).area, _cells(second).area
-    area = Area(a.sheet, *map(max, a[1:3], b[1:3]), *map(min, a[3:], b[3:]))
-    return _cells(first).grid.range(area) if min(area.shape) > 0 and a.sheet == b.sheet else error("#NULL!")
+    area = _cells(first).area.overlap(_cells(second).area)
+    return _cells(first).grid.range(area) if area else error("#NULL!")
 
 
 def _about_cell(own: Any, what: str, reference: Any = None) -> Any:
@@ -246,8 +253,14 @@ def _about_cell(own: Any, what: str, reference: Any = None) -> Any:
 
 
 def _formula_in(reference: Any) -> Any:
-    formula = _cells(reference).grid.book.formulas.get(reference.area.first)
-    return "=" + re.sub(r"_xl\w+\.", "", formula.written) if formula else NA
+    """The file spells a formula out only in the first cell that it was copied to."""
+    from openpyxl.formula.translate import Translator
+
+    cell = _cells(reference).area.first
+    if not (formula := reference.grid.book.formulas.get(cell)):
+        return NA
+    written = "=" + re.sub(r"_xl\w+\.", "", formula.written)
+    return written if formula.area else Translator(written, a1(formula.origin)).translate_formula(a1(cell))
 
 
 def _sheet_number(own: Any, where: Any = None) -> Any:
@@ -297,10 +310,10 @@ def _calendar(day: float) -> tuple[int, ...]:
 
 
 def _date(year: float, month: float, day: float) -> Any:
-    years, month = divmod(int(month // 1) - 1, 12)
-    first = (date(int(year) + 1900 * (year < 1900) + years, month + 1, 1) - _DAY_ZERO).days
+    months = (int(year) + 1900 * (year < 1900) - 1970) * 12 + int(month // 1) - 1
+    first = int((np.datetime64(months, "M") - np.datetime64(_DAY_ZERO)).astype(int))
     found = first - (first < 61) + day // 1 - 1 - day_shift.get()
-    return found if found >= 0 and year >= 0 else NUM
+    return found if 0 <= found <= (date.max - _DAY_ZERO).days and year >= 0 else NUM
 
 
 def _months_later(start: float, months: float, day: int = 0) -> Any:
@@ -354,6 +367,7 @@ _OWN: dict[str, tuple[Any, ...]] = {
     "MMULT": ("aa", partial(_algebra, np.matmul)),
     "MINVERSE": ("a", partial(_algebra, np.linalg.inv)),
     "TRANSPOSE": ("a", _transposed),
+    "SORT": ("akkb1", _sorted),
     "SUBTOTAL": ("nr|r", lambda which, *tables: _aggregate(which % 100, which > 100, *tables)),
     "AGGREGATE": ("nnk|k", _aggregate),
     "TRUE": ("", lambda: True),
@@ -367,7 +381,7 @@ _OWN: dict[str, tuple[Any, ...]] = {
     "ISNA": ("e", lambda value: value is NA),
     "ISREF": ("c", lambda value: hasattr(value, "area")),
     "ISOMITTED": ("c", lambda value: type(value) is Table and value.values == [None]),
-    "ISFORMULA": ("r", lambda reference: _formula_in(reference) is not NA),
+    "ISFORMULA": ("r", lambda cells: _cells(cells).area.first in cells.grid.book.formulas),
     "FORMULATEXT": ("r", _formula_in),
     "TYPE": ("c", lambda value: 64 if value.shape != (1, 1) else calculate("TYPE", value.at(0, 0))),
     "AREAS": ("r", lambda reference: 1),

@@ -52,6 +52,10 @@ class Grid(dict[Cell, Any]):
         value = self[cell] = self.book.stored.get(cell)
         return value
 
+    def is_due(self, cell: Cell) -> bool:
+        """Whether it is calculated, and does not keep its saved value."""
+        return False
+
     def read(self, cells: "Range", area: Area) -> list[Any]:
         """The values in an area, for a range that will keep them."""
         return list(map(self.__getitem__, area.cells()))
@@ -66,10 +70,19 @@ class Grid(dict[Cell, Any]):
     def calculate(self, cell: Cell) -> Any:
         """A cell's formula, on the values that the grid holds."""
         _, self.row, self.column = cell
-        formula = self.book.formulas[cell].compiled
-        value = formula.run(self)
-        if isinstance(value, Table):
-            value = formula.value(self, value)
+        if (own := self.book.formulas.get(cell)) and not (own.spills and cell != own.origin):
+            value = own.compiled.run(self)
+            if isinstance(value, Table):
+                value = own.compiled.value(self, value)
+        else:
+            arrays = (
+                each for each in self.book.spilling_into(cell) if each is own or self.is_due(each.origin)
+            )
+            value, *others = [part for each in arrays if (part := each.compiled.run(self)) is not ...] or [
+                ...
+            ]
+            if others:
+                raise Refused("lies where two arrays spill. Move one of them.")
         if self.book.rounds_as_shown:
             value = self.book.as_held(cell, value)
         if type(value) is Numbers and isfinite(sum(value)):

@@ -50,9 +50,10 @@ def _sheet(name: str, shapes: tuple[Any, ...]) -> tuple[Any, list[Cell], Cell]:
 _used_sheet = lru_cache(maxsize=256)(_sheet)
 
 
-def _read(engine: Any, cell: Cell) -> Any:
+def _read(engine: Any, cell: Cell, given: list[Any]) -> Any:
+    """An error that was among the arguments is not IronCalc's own."""
     value = engine.get_cell_value(*cell)
-    if value in ("#ERROR!", "#N/IMPL!", "#NAME?", "#SPILL!"):
+    if value in ("#ERROR!", "#N/IMPL!", "#NAME?", "#SPILL!") and value not in map(str, given):
         raise Refused(
             "calls a function with arguments that IronCalc cannot calculate. Write it in another way."
         )
@@ -66,7 +67,7 @@ def calculate(name: str, *arguments: Any) -> Any:
     shapes = tuple(None if each is ... else getattr(each, "shape", ()) for each in arguments)
     spills = name in _RETURNING_ARRAYS
     engine, cells, result = (_sheet if spills else _used_sheet)(name, shapes)
-    values = (value for each in arguments for value in getattr(each, "values", [each]))
+    values = [value for each in arguments for value in getattr(each, "values", [each])]
     for cell, value in zip(cells, values, strict=True):
         if type(value) is float:
             engine.update_cell_with_number(*cell, value)
@@ -85,10 +86,13 @@ def calculate(name: str, *arguments: Any) -> Any:
             f"calls {name} with arguments on which IronCalc fails. Write it in another way."
         ) from None
     if not spills:
-        return checked(_read(engine, result))
+        return checked(_read(engine, result, values))
     _, bottom, _, right = engine.get_sheet_dimensions(0)
     area = Area(*result, bottom, right)
-    return Table([_read(engine, cell) for cell in area.cells()], area.shape[1])
+    found = [_read(engine, cell, values) for cell in area.cells()]
+    if name == "FILTER" and found == list(arguments[2:]):  # what stands for no rows is a value, not an array
+        return found[0]
+    return Table(found, area.shape[1])
 
 
 def number(value: Any) -> float:

@@ -3,7 +3,7 @@
 import operator
 import re
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import cmp_to_key, lru_cache, reduce
 from itertools import compress
 from math import prod
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sensiflow.models.custom.workbook.formulas.library import number
+from sensiflow.models.custom.workbook.formulas.library import calculate, number
 from sensiflow.models.custom.workbook.formulas.values import (
     NA,
     REF,
@@ -19,6 +19,7 @@ from sensiflow.models.custom.workbook.formulas.values import (
     Table,
     attempt,
     checked,
+    compare,
     error,
     folded,
     numbers_among,
@@ -59,19 +60,25 @@ def match(key: Any, keys: Table, order: float = 1) -> int:
 
 
 def xmatch(key: Any, keys: Table, mode: Any = 0, direction: float = 1) -> int:
-    """Modes -1 and 1 take the nearest key below or above, in any order of the keys, and 2 takes wildcards."""
+    """Modes -1 and 1 take the nearest key below or above, in any order of the keys. 2 and 3 take patterns."""
     mode = 0 if mode is ... else mode
-    if min(keys.shape) > 1 or mode not in (-1, 0, 1, 2):
+    if min(keys.shape) > 1 or mode not in (-1, 0, 1, 2, 3):
         return checked(VALUE)
+    if mode == 3:
+        is_like = (type(each) is str and calculate("REGEXTEST", each, key) for each in keys.values)
+        return xmatch(True, Table(list(is_like)), 0, direction)
     found, places = keys.keys.get(type(key), ([], []))
     if direction == -1:
         found, places = found[::-1], places[::-1]
     key = folded(key)
     if mode == 2 and type(key) is str:
         key = next(filter(_like(key), found), None)
-    elif abs(mode) == 1 and key not in found:
-        beyond = [each for each in found if (each > key) == (mode > 0)]
-        key = (min if mode > 0 else max)(beyond, default=None)
+    elif abs(mode) == 1 and key not in (None, ..., *found):
+        beyond = [each for each in found if (each > key) == (mode > 0)] or [
+            each for each in keys.values if type(each) in (float, str, bool) and compare(each, key) * mode > 0
+        ]
+        if beyond:
+            return xmatch((min if mode > 0 else max)(beyond, key=cmp_to_key(compare)), keys, 0, direction)
     return places[found.index(key)] + 1 if key in found else checked(NA)
 
 
