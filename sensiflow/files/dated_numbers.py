@@ -53,12 +53,27 @@ class DatedNumber(TableSource):
         return found, float(values[first])
 
 
+def _is_dated(parameter: Any) -> bool:
+    """A user's code may have settings of its own with a `file` and a `date_column`."""
+    keys = set(parameter) if isinstance(parameter, Mapping) else set()
+    is_whole = current_location().date and "column" in keys and keys <= DatedNumber.model_fields.keys()
+    return bool(is_whole) or "date_column" not in keys
+
+
 def with_numbers_looked_up(data: Any, key: Key = (), origin: str = "") -> Any:
     """A config with a number for each `DatedNumber`. The location records each under `origin` and its path."""
     if isinstance(data, list):
         return [with_numbers_looked_up(item, (*key, place), origin) for place, item in enumerate(data)]
     if not isinstance(data, Mapping):
         return data
+    if data.get("type") in ("python", "command") and isinstance(own := data.get("parameters"), Mapping):
+        parameters = {
+            name: with_numbers_looked_up(item, (*key, "parameters", name), origin)
+            if _is_dated(item)
+            else item
+            for name, item in own.items()
+        }
+        return with_numbers_looked_up({**data, "parameters": None}, key, origin) | {"parameters": parameters}
     if not {"file", "date_column"} <= data.keys():
         return {name: with_numbers_looked_up(item, (*key, name), origin) for name, item in data.items()}
     location = current_location()

@@ -105,9 +105,10 @@ def test_looser_marks_date_a_curve_but_not_a_sample(write, name, title, found):
 
 
 def test_a_curve_of_several_dates_is_refused_until_one_is_chosen(write):
-    file = str(write("c.csv", STACKED))
     with pytest.raises(InputError, match="several dates"):
-        load(on_curve(file=file))
+        load(on_curve(file=str(write("twice.csv", STACKED + "1,3%,31/12/2025\n"))))
+    file = str(write("c.csv", STACKED))
+    assert stale(load(on_curve(file=file))) == [("c.csv", "30/09/2025, 31/12/2025")]
     for date, spot in (("2025-09-30", 0.02), ("2025-12-31", 0.03)):
         study = load(on_curve(date, file=file, where={"As of": "{date}"}))
         curve = study.bound.model.market.economies["EUR"].curve.build()
@@ -116,6 +117,25 @@ def test_a_curve_of_several_dates_is_refused_until_one_is_chosen(write):
     assert stale(load(on_curve(file=file, where={"As of": "2025-09-30"}))) == [("c.csv", "2025-09-30")]
     with pytest.raises(InputError, match="no row has As of '2026-03-31'"):
         load(on_curve("2026-03-31", file=file, where={"As of": "{date}"}))
+
+
+def test_the_last_two_days_of_a_month_are_one_date(write):
+    assert not stale(load(on_curve(file=str(write("c.csv", STACKED.replace("30/09", "30/12"))))))
+
+
+def test_where_passes_over_rows_without_a_date_if_others_match_as_typed(write):
+    file = write("c.csv", "maturity,spot,date\n1,2%,\n1,3%,2025-12-31\n5,3%,2025-12-31\n")
+    market = load(on_curve(file=str(file), where={"date": "{date}"})).bound.model.market
+    assert market.economies["EUR"].curve.build().spot(np.array([1.0])) == pytest.approx(0.03)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_function_keeps_its_own_file_and_date_column(write, nested):
+    write("mine.py", "def f(**settings):\n    return 1.0\n")
+    own = {"file": "prices.csv", "date_column": "Date"}
+    model = {"type": "python", "function": "mine.py:f", "parameters": {"prices": own} if nested else own}
+    study = load(write("study.yaml", {"date": "2025-12-31", "model": model}))
+    assert study.bound.model.parameters == model["parameters"]
 
 
 def test_a_loan_tape_of_two_dates_is_not_added_up_in_silence(write):

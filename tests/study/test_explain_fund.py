@@ -291,6 +291,11 @@ def test_a_group_with_the_name_of_a_part_keeps_the_book_whole(explain):  # noqa:
     assert set(done.shares) == {"spreads", "book"}
 
 
+def test_a_budget_that_does_not_reach_to_the_parts_keeps_the_book_whole(explain):  # noqa: F811
+    old, new = quarter("old"), quarter("new", equity=0.8, spread=0.004)
+    assert set(explain(old, new, "--budget", "7").shares) == {"book"}
+
+
 @settings(max_examples=5)
 @given(
     st.fixed_dictionaries(

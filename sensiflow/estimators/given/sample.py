@@ -107,7 +107,8 @@ def cross_counts(codes: Sequence[Ints]) -> Floats:
 def refuse_design_keys(estimator: Estimator, keys: Iterable[str]) -> None:
     """Refuse settings that say how to draw points, where the points already exist."""
     for key in keys:
-        if estimator.is_given(key):
+        # `scheme: auto` asks for nothing, and was the default in the config.yaml of version 0.1.0.
+        if estimator.is_given(key) and getattr(estimator, key) != "auto":
             raise InputError(
                 "this key does not apply to a sample that already exists. Remove it.", key=(key,)
             )

@@ -55,7 +55,8 @@ def _date_columns(table: DataTable, read: Collection[str] = ()) -> Iterator[tupl
 def mixed_dates(table: DataTable) -> Notice | None:
     """For a table that stacks the rows of several months' ends. A date for each row is rather its maturity."""
     for column, cells in _date_columns(table):
-        if 2 <= len(cells) <= len(table) / 2 and all(any(map(_ends_a_month, readings(x))) for x in cells):
+        months = (frozenset(f"{day:%Y%m}" for day in readings(x) if _ends_a_month(day)) for x in cells)
+        if len(cells) <= len(table) / 2 and len(found := set(months)) > 1 and all(found):
             dates = listing(sorted(cells), 3)
             text = (
                 f"Column '{column.header}' of {table.place.name} holds several dates ({dates}), whose rows would be "

@@ -192,7 +192,7 @@ def _from_swaps(spec: CurveKeys, maturities: Floats, rates: Floats) -> SourcedCu
 def _from_table(spec: CurveKeys, file: Path) -> SourcedCurve:
     column = Numbers(spec.column or "spot", "a yearly rate", *RATES, "fraction")
     table = read_table(spec, required=(MATURITY, column), of_one_date=True)
-    if mixed := mixed_dates(table):
+    if (mixed := mixed_dates(table)) and len(set(table.texts(MATURITY.name))) < len(table):
         raise InputError(mixed)
     if not 0 < len(table) <= MAX_NODES:
         raise InputError(f"a curve has 1 to {MAX_NODES} rows; found {len(table)}.", file=file)

@@ -1,19 +1,26 @@
 """The item `book`, in the parts that the model can tell apart."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 from sensiflow.config.explain_spec import ExplainSpec
 from sensiflow.core.errors import InputError, dotted
 from sensiflow.core.trees import grouped
 from sensiflow.models.coupling import BOOK, Split
 from sensiflow.study.explain.differences import Difference
-from sensiflow.study.explain.items import Names
+from sensiflow.study.explain.items import Item, Names
 from sensiflow.study.explain.settings import Key, Tree, UnwrittenSection
+from sensiflow.study.explain.shares import fewest_mixtures
 from sensiflow.study.explain.sides import Side
 
 
-def split_of(sides: Sequence[Side], names: Names, options: ExplainSpec) -> Split | None:
-    """The book stays whole if the user's groups, order or checks name it, or a setting in it that changed."""
+def split_of(
+    sides: Sequence[Side], names: Names, options: ExplainSpec, items: Callable[[], Sequence[Item]]
+) -> Split | None:
+    """The book stays whole if the user's groups, order or checks name it, or a setting in it that changed.
+
+    It does so too if the budget does not reach to its parts. `items` gives those with the book as one.
+    """
     bound = [side.study.bound for side in sides]
     coupling = bound[0].model.coupling
     if coupling.split is None:
@@ -34,7 +41,15 @@ def split_of(sides: Sequence[Side], names: Names, options: ExplainSpec) -> Split
             f"{', '.join(coupling.parts)}.",
             key=("explain",),
         )
-    return coupling.split([each.model for each in bound], [each.location for each in bound], bool(whole))
+    split = partial(coupling.split, [each.model for each in bound], [each.location for each in bound])
+    found = split(bool(whole))
+    if parts or found.whole or len(found.figures) < 2:
+        return found
+    count, doubted = len(others := items()) + len(found.figures) - 1, sum(x.may_be_idle for x in others)
+    least = (
+        2 + 2 * doubted + bool(doubted) + (1 + options.repeats) * fewest_mixtures(count, bool(options.order))
+    )
+    return found if least <= options.budget else split(True)
 
 
 def divided(

@@ -49,7 +49,7 @@ def explain(
     names = Names(differences, (before, after), inputs)
     with new.study.source.placing_errors():
         options = _options(new)
-        split = split_of(sides, names, options)
+        split = split_of(sides, names, options, lambda: _choices(new, names, options)[0])
         if split and not split.whole:
             differences = divided(differences, split, new.study.bound.model.coupling.parts, (before, after))
             names = Names(differences, (before, after), inputs)

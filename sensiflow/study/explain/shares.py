@@ -96,6 +96,10 @@ class Design:
         return ItemShares(shapley, least, greatest, None if own is None else own[0])
 
 
+def fewest_mixtures(count: int, has_order: bool) -> int:
+    return int(min(2**count, 2 + (count - 1) * (1 if has_order else 2 * _FEWEST_PAIRS)))
+
+
 def design_within(
     count: int, own: Ints | None, budget: int, spent: int, seeds: int, rng: np.random.Generator
 ) -> Design:
@@ -109,7 +113,7 @@ def design_within(
     between = count - 1  # the mixtures of an order besides the two ends
     pairs = (room - 2 - (own is not None) * between) // max(2 * between, 1)
     if pairs < _FEWEST_PAIRS and (own is None or pairs < 0):
-        fewest = min(2**count, 2 + between * (2 * _FEWEST_PAIRS if own is None else 1))
+        fewest = fewest_mixtures(count, own is not None)
         raise InputError(
             f"{count} item(s) need a budget of at least {spent + seeds * fewest:,} runs, and it is {budget:,}. "
             "Raise it, or group some items.",

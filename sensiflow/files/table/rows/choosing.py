@@ -2,8 +2,9 @@
 
 import datetime
 from collections.abc import Mapping
+from contextlib import suppress
 
-from sensiflow.core.errors import suggest
+from sensiflow.core.errors import InputError, suggest
 from sensiflow.files.dates import read_date
 from sensiflow.files.table.datatable import DataTable
 from sensiflow.files.table.labels import label_key
@@ -31,7 +32,10 @@ def chosen_rows(table: DataTable, where: Mapping[str, str]) -> list[int]:
     for column, wanted in where.items():
         cells = table.peek(column)
         if str(date := read_date(wanted, day_first=True)) == wanted and date:
-            cells = list(map(str, column_dates(table, column)))
+            with suppress(
+                *[InputError] * (wanted in cells)
+            ):  # other rows need no date if these match as typed
+                cells = list(map(str, column_dates(table, column)))
             note_date(table.place.file, "`where`", [date])
         found = {cells[row] for row in rows}
         same = {cell for cell in found if label_key(cell) == label_key(wanted)}

@@ -36,8 +36,8 @@ _METHOD = (
     "benefits, premiums, income, expenses and capital."
 )
 _WHOLE = (
-    "The book is one item, since a group, the order or a check names it or a setting in it, or a group has the name "
-    f"of a part. To divide it, name its parts instead: {', '.join(PARTS)}."
+    "The book is one item, since a group, the order or a check names it or a setting in it, a group has the name "
+    f"of a part, or the budget is too small. To divide it, name its parts instead: {', '.join(PARTS)}."
 )
 _STALE = (
     "The curve of {} changes and the bonds' market values do not, so their gain or loss is in neither the change nor "
