@@ -126,6 +126,6 @@ execution: {}
 data_sha256: {../configs/data/eiopa_spots_2021-12-31.csv: 74474132b3d5a0fd31f4e02036a3438657a1cc5d16f120472f2579ca3c411425,
   ../configs/data/market_three_currencies.yaml: 4f5e3d7319ab5184a6a2bf5b7f5cb5fe9d1728ee0908512a4f338647f0a22dc1,
   ../configs/data/mortality_france_2000-2002.csv: 51c1d38bf8039340a3499aa56cadd643888aacbab15df13931dae54ccc70c44a,
-  ../configs/data/savings_assets.csv: 2980a10c51dc7337776723a7a89cab42878f7255b9d9133d2be42f3b0d87e9a5, ../configs/data/savings_fund.yaml: 6252c489b9d14cb813ce2d79470a55725104614ec76e251f319836367cdace02,
+  ../configs/data/savings_assets.csv: 2980a10c51dc7337776723a7a89cab42878f7255b9d9133d2be42f3b0d87e9a5, ../configs/data/savings_fund.yaml: f94a43ef48562e711a2a5f65e4136b48712327f4e18b9f29e7cbc2b0906be35c,
   ../configs/data/savings_model_points.csv: 5f27364ae85da6d76b4bced6561e366be59f86599f3a6cd159a65a277db1f0c0}
 directory: ../../baselines
