@@ -1,22 +1,19 @@
 """Large credit books with their small names taken together, against the full simulation, in CPU time on one thread."""
 
 import tempfile
-import time
-from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.credit_speed import loan_book
-from benchmarks.measure import python, show
+from benchmarks.measure import python, show, timed
 from sensiflow.models.base import Context
 from sensiflow.models.credit.model import CreditModel
 from sensiflow.results.findings import Findings
 
-T = TypeVar("T")
 SECTORS = {"default_sector_correlation": 0.6}
 STUDENT = {"copula": {"family": "student", "df": 6}}
 BETA = {"lgd_distribution": {"family": "beta", "concentration": 3}}
@@ -42,12 +39,6 @@ def bank(folder: str, name: str, obligors: int) -> CreditModel:
     model = CreditModel.model_validate({"portfolio": {"file": path}, "quantiles": [0.999], **keys})
     model.check()  # reads the file
     return model
-
-
-def timed(work: Callable[[], T]) -> tuple[float, T]:
-    start = time.process_time()
-    result = work()
-    return time.process_time() - start, result
 
 
 def contributions(findings: Findings) -> tuple[Any, Any]:

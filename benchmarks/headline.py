@@ -28,8 +28,8 @@ from benchmarks import alm_accuracy, alm_funds
 from benchmarks.auto_peers import gaussian_process, peer, sparse_chaos
 from benchmarks.breach import ak_mcs
 from benchmarks.breach_problems import Problem
-from benchmarks.credit_large import timed
 from benchmarks.generated_models import FAMILIES, generated
+from benchmarks.measure import timed
 from benchmarks.risk_models import evaluator, rmse
 from sensiflow.models.base import Context
 from sensiflow.models.credit.model import CreditModel

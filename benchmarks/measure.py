@@ -5,8 +5,17 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 ROOT = Path(__file__).resolve().parent.parent
+T = TypeVar("T")
+
+
+def timed(work: Callable[[], T]) -> tuple[float, T]:
+    """The CPU time in seconds, and the result."""
+    start = time.process_time()
+    result = work()
+    return time.process_time() - start, result
 
 
 def best_time(work: Callable[[], object], repeats: int = 3) -> float:

@@ -5,14 +5,13 @@ The parts are speed, cores, coverage and contracts. `cores` goes by the clock, a
 
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import alm_funds
-from benchmarks.measure import best_time, show, time_and_memory
+from benchmarks.measure import best_time, show, time_and_memory, timed
 from sensiflow.core.arrays import Floats
 from sensiflow.core.intervals import Estimate
 from sensiflow.execution.workers import Workers
@@ -48,10 +47,9 @@ def write_books(folder: Path, points: int) -> list[Path]:
 
 def ratio(model: Model, seed: int, **changes: object) -> tuple[float, float, float]:
     """The ratio, the half-width of its interval, and the processor time."""
-    start = time.process_time()
-    row = model.model_copy(update=changes).run(Context(seed)).metrics[0]
+    seconds, row = timed(lambda: model.model_copy(update=changes).run(Context(seed)).metrics[0])
     assert row.name == "solvency_ratio" and row.high is not None
-    return row.value, row.high - row.value, time.process_time() - start
+    return row.value, row.high - row.value, seconds
 
 
 def speed(config: Path, model: SolvencyModel) -> None:

@@ -5,7 +5,6 @@ The public models are those in a `shared` folder beside the checkout. Version 0.
 
 import re
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 from zipfile import ZipFile
@@ -16,7 +15,7 @@ import yaml
 from openpyxl import Workbook
 
 import sensiflow
-from benchmarks.measure import ROOT, best_time, show
+from benchmarks.measure import ROOT, best_time, show, timed
 from sensiflow.execution.workers import available_cores
 from sensiflow.models.base import Context
 from sensiflow.study.run import load
@@ -58,12 +57,7 @@ def study_of(file: Path) -> dict:
 
 
 def cpu_time(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+    return min(timed(work)[0] for _ in range(3))
 
 
 def whole_recalculation(file: Path, folder: Path) -> float:
