@@ -12,7 +12,7 @@ from sensiflow.core.intervals import Estimate
 from sensiflow.core.notices import Notice
 from sensiflow.report.change_exhibits import shortened
 from sensiflow.results.charts import Bars, Lines, Trace
-from sensiflow.results.compare import Difference
+from sensiflow.results.compare import Difference, figures_of
 from sensiflow.results.findings import Findings, Index, Metric, Section, Table
 from sensiflow.results.labels import named
 from sensiflow.results.replicates import figure_name, label_of
@@ -152,8 +152,7 @@ def _shown(row: Metric | Index | None) -> str:
 
 def describe_change(changes: Sequence[Difference], earlier: StoredRun, found: Findings) -> Findings:
     """The figures that `found` has of the emulator, beside those of the earlier run."""
-    stored: list[Metric | Index] = [*earlier.results.metrics, *earlier.results.indices]
-    before = {figure_name(row): row for row in stored}
+    before = figures_of(earlier.results)
     pairs = [(before.get(figure_name(row)), row) for row in found.figures() if row.low is not None]
     header = ["name", "before", "before_low", "before_high", "after", "after_low", "after_high"]
     rows = [

@@ -95,7 +95,7 @@ class Comparison:
         return not self.outdated and not any(change.fails for change in self.figures)
 
 
-def _figures(results: Results, only: Sequence[str]) -> Figures:
+def figures_of(results: Results, only: Sequence[str] = ()) -> Figures:
     rows: list[Metric | Index] = [*results.metrics, *results.indices]
     named = {figure_name(row): row for row in rows}
     return {
@@ -112,7 +112,7 @@ def _error(row: Metric | Index, towards: float, level: float) -> float:
 
 
 def _changes(baseline: Results, run: Results, tolerance: Tolerance) -> Iterator[Change]:
-    before, after = _figures(baseline, tolerance.only), _figures(run, tolerance.only)
+    before, after = figures_of(baseline, tolerance.only), figures_of(run, tolerance.only)
     noisy = sum(name in after and row.low is not None for name, row in before.items())
     # Bonferroni: with many figures, some would leave their own intervals by chance in every comparison.
     level = 1 - (1 - baseline.level) / max(noisy, 1)
@@ -188,7 +188,7 @@ def _new_warnings(baseline: Results, run: Results) -> list[str]:
 
 
 def compare(baseline: StoredRun, run: StoredRun, tolerance: Tolerance) -> Comparison:
-    known = _figures(baseline.results, ())
+    known = figures_of(baseline.results)
     if not known:
         raise InputError(
             "this baseline holds no figure, so any run would pass. Restore it, or make it again.",
@@ -201,7 +201,7 @@ def compare(baseline: StoredRun, run: StoredRun, tolerance: Tolerance) -> Compar
         {k: v for k, v in each.config.items() if k not in ("directory", "data_sha256", "looked_up", "report")}
         for each in (baseline, run)
     ]
-    before, after = (_figures(each.results, tolerance.only) for each in (baseline, run))
+    before, after = (figures_of(each.results, tolerance.only) for each in (baseline, run))
     rankings = differences(_rankings(before), _rankings(after))
     warnings: list[str] = [
         Notice("run_edited", f"{each.results.directory}: {name} was edited after the run.", file=name)

@@ -15,13 +15,13 @@ from sensiflow.core.series import with_steps
 from sensiflow.estimators import ESTIMATORS
 from sensiflow.report.history import describe_history
 from sensiflow.results.checks import Check, matches
+from sensiflow.results.compare import figures_of
 from sensiflow.results.directory import PARTIAL, Destination, folder_name
 from sensiflow.results.findings import Findings, Table
 from sensiflow.results.history import DatedRun
 from sensiflow.results.labels import labelled
 from sensiflow.results.outcome import Results
 from sensiflow.results.publishing import LATEST
-from sensiflow.results.replicates import figure_name
 from sensiflow.results.stored import open_run
 from sensiflow.study.storing.record import sha256
 from sensiflow.study.storing.resuming import attempt_in
@@ -82,7 +82,7 @@ def _open(path: Path, folder: str) -> DatedRun:
         sha256(path / "results.json"),
         with_steps(outputs, metrics),
         stored_labels(config, outputs, metrics),
-        {figure_name(row): row for row in Findings(results.metrics, results.indices).figures()},
+        figures_of(results),
         [Check(**each) for each in config["checks"]],
         {label: each.rank for label, each in estimator_labels(estimators).items()},
         # An existing sample has no `inputs`, and the dependence that it has.
