@@ -146,6 +146,7 @@ def render_page(
         parts.append({"title": "The figures", "paragraphs": [guide], "table": table})
     paragraphs = {text for part in findings.sections for text in part.paragraphs}
     notes = [text for text in results.notes if text.partition(": ")[2] not in paragraphs]
+    notes = [text for text in notes if text not in findings.limits]  # the first page has those
     parts.append({"title": "How this was computed", "notes": notes})
     return _template().render(
         title=title,
