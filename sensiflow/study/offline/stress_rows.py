@@ -39,10 +39,14 @@ class StressRows(NamedTuple):
             return cls([], np.empty((len(study.bound.links), 0)), {})
         cases = {"base": study.bound} | {stress.name: stress.bound for stress in study.stresses}
         by_inputs = [f"model.{link.path}" for link in study.bound.links]
+        paths = {
+            path.removeprefix("model.").removeprefix("parameters."): path
+            for stress in study.stresses
+            for path in stress.paths.values()
+            if path not in by_inputs and not path.startswith("inputs.")
+        }
         columns: dict[str, list[Any]] = {"stress": list(cases)}
-        for path in (path for stress in study.stresses for path in stress.paths.values()):
-            if path not in by_inputs and not path.startswith("inputs."):
-                title = path.removeprefix("model.").removeprefix("parameters.")
-                columns[title] = [_cell(bound, path) for bound in cases.values()]
+        for title, path in paths.items():
+            columns[title] = [_cell(bound, path) for bound in cases.values()]
         points = np.column_stack([bound.base for bound in cases.values()])
         return cls([_id(name, bound) for name, bound in cases.items()], points, columns)
