@@ -10,6 +10,7 @@ import numpy as np
 from sensiflow.core.arrays import Bools, Floats
 from sensiflow.core.errors import InputError, dotted
 from sensiflow.core.notices import Notice
+from sensiflow.core.trees import grouped
 from sensiflow.files.table import (
     DataTable,
     Labels,
@@ -167,8 +168,7 @@ def read_register(source: TableSource) -> Register:
     """A row that describes no distribution is refused with its line."""
     table = read_table(source, required=["name"], optional=["group"])
     names, columns = table.labels(Labels("name", unique=True)), _columns(table)
-    cells, register = _cells(table, columns), Register({}, {})
-    marginals = []
+    cells, inputs, marginals = _cells(table, columns), {}, []
     for row, name in enumerate(names):
         try:
             keys = _keys({key: each[row] for key, each in cells.items() if each[row] is not None}, source)
@@ -181,10 +181,10 @@ def read_register(source: TableSource) -> Register:
             raise table.error(
                 row, columns.get(place, "name"), f"input '{name}': {about}{error.message}"
             ) from None
-        register.inputs[name] = keys
+        inputs[name] = keys
     for notice in _unread_values(table, ["name", "group", *columns.values()], marginals):
         warn(notice)
-    for name, group in zip(names, table.categories("group") if table.has("group") else [], strict=False):
-        if group:
-            register.groups.setdefault(group, []).append(name)
-    return register
+    groups = table.categories("group") if table.has("group") else []
+    return Register(
+        inputs, grouped((group, name) for group, name in zip(groups, names, strict=False) if group)
+    )

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from sensiflow.core.errors import listing
 from sensiflow.core.notices import Notice
+from sensiflow.core.trees import grouped
 from sensiflow.files.table.cells import is_placeholder
 from sensiflow.files.table.usage import warn
 
@@ -76,7 +77,6 @@ def joined_labels(texts: Sequence[str], where: str, may_be_empty: bool = True) -
     Unless the column `may_be_empty`, a placeholder stays a label. `where` is as in "column 'issuer' of assets.csv".
     """
     counts = Counter(texts)
-    spellings: dict[str, list[str]] = {}
     keys = {text: label_key(text) for text in counts}
     # Müller is Muller by its key, and also Mueller, which is how it is written without accents.
     same_as = {}
@@ -84,8 +84,8 @@ def joined_labels(texts: Sequence[str], where: str, may_be_empty: bool = True) -
         spelt_out = label_key(unicodedata.normalize("NFC", text).lower().translate(_SPELT_OUT))
         if spelt_out != keys[text]:
             same_as[keys[text]] = spelt_out
-    for text in sorted(counts, key=lambda text: (-counts[text], text)):
-        spellings.setdefault(same_as.get(keys[text], keys[text]), []).append(text)
+    by_frequency = sorted(counts, key=lambda text: (-counts[text], text))
+    spellings = grouped((same_as.get(keys[text], keys[text]), text) for text in by_frequency)
     standard, twins = {}, []
     placeholders: list[str] = []
     for key, found in spellings.items():
