@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 import sensiflow
 from sensiflow.report.bars import lay_out_waterfall
@@ -420,6 +421,20 @@ def test_a_volatility_adjustment_moves_no_bond(explain, write, rate):
     curve = 100 / (1 + rate) ** 10 - 100 / 1.01**10
     expected = {"adjustment": 0, "run_off": 3} | ({"curve": curve} if curve else {})
     assert shares == pytest.approx(expected, abs=1e-10)  # as a rise in rates, the adjustment would cost 2.5
+
+
+def test_the_adjustment_in_eiopas_workbook_is_no_spread(explain, write, shared):
+    """The bond is priced on the published ten-year rates without it. It goes from 3 to 14 basis points."""
+    sides = []
+    for year, rate in (("2021", 0.00205), ("2025", 0.02863)):
+        config = yaml.safe_load(fund(write, year, rate, 5, 0.03).read_text(encoding="utf-8"))
+        file = str(shared / f"data/eiopa/EIOPA_RFR_{year}1231_Term_Structures.xlsx")
+        curve = {"file": file, "country": "Euro", "volatility_adjustment": True}
+        config["model"]["market"]["economies"]["EUR"]["curve"] = curve
+        sides.append(write(f"{year}/alm.yaml", config))
+    shares = explain(*sides).shares
+    assert shares.pop("curve") == pytest.approx(100 / 1.02863**10 - 100 / 1.00205**10, abs=1e-9)
+    assert all(abs(share) < 1e-9 for share in shares.values())
 
 
 def test_bonds_that_keep_their_prices_under_a_new_curve_are_warned_of(explain, write):
