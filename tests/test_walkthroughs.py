@@ -26,6 +26,9 @@ def smaller(path):
 @pytest.fixture
 def reader(cli, undrawn):
     def sensiflow(command, *arguments):
+        if command == "run":  # as it is written, before it is made smaller
+            checked = cli("validate", arguments[0])
+            assert checked.status == 0, checked.err
         if command in ("run", "explain") and arguments[0].endswith(".yaml"):
             arguments = (*arguments, "--workers=1", *smaller(arguments[0]))
         if command == "explain":  # one order of the steps, in place of all
