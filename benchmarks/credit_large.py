@@ -70,7 +70,8 @@ def growth(folder: str) -> None:
         )
         return [float(word) for word in python("-c", code).split()[:2]]
 
-    (before, _), (after, kilobytes) = measured(100_000), measured(1_000_000)
+    (before, smaller), (after, kilobytes) = measured(100_000), measured(1_000_000)
+    show("100,000 obligors, peak MB", smaller / 1024, most=500)
     show("A million obligors, the time over 100,000", after / before, most=12, detail=f"{after:.1f} s")
     show("  peak MB", kilobytes / 1024, most=2000)
 
