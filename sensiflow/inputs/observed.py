@@ -22,7 +22,8 @@ def _by_file(inputs: Mapping[str, Marginal]) -> list[dict[str, Empirical]]:
     tables: dict[object, dict[str, tuple[str, Empirical]]] = {}
     for name, each in inputs.items():
         if isinstance(each, Empirical):
-            table = tables.setdefault((each.file, each.sheet, len(each.rows.values)), {})
+            rows = frozenset((each.where or {}).items()), len(each.rows.values)
+            table = tables.setdefault((each.file, each.sheet, *rows), {})
             table.setdefault(each.rows.header, (name, each))
     return [dict(columns.values()) for columns in tables.values() if len(columns) > 1]
 

@@ -111,3 +111,22 @@ def test_numeric_options_out_of_order_are_named_under_a_copula():
     assert not study_of(inputs(110, 100, 90)).warnings
     position, b = draws(rising := study_of(inputs(90, 100, 110), dependence=dependence))
     assert (10 * position + b).std() == pytest.approx(12.758, rel=0.002) and not rising.warnings
+
+
+def test_rows_that_where_tells_apart_are_tables_of_their_own(write):
+    """The euro's columns rise together and the dollar's oppose each other. No row joins the two currencies."""
+    rows = [f"EUR,{n},{n}" for n in range(40)] + [f"USD,{n},{-n}" for n in range(40)]
+    file = write("history.csv", "\n".join(["currency,level,vol", *rows]))
+    inputs = {
+        f"{column}_{currency}": {
+            "dist": "sample",
+            "file": file,
+            "column": column,
+            "where": {"currency": currency},
+        }
+        for currency in ("EUR", "USD")
+        for column in ("level", "vol")
+    }
+    found = np.corrcoef(draws(study_of(inputs, dependence={"correlations": "observed"})))
+    expected = [[1, 1, 0, 0], [1, 1, 0, 0], [0, 0, 1, -1], [0, 0, -1, 1]]
+    assert found == pytest.approx(np.array(expected), abs=0.03)
