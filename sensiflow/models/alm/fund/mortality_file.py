@@ -68,7 +68,7 @@ def _read(source: TableSource, name: str, spec: MortalitySpec) -> Rates:
         len(columns) == 2 and len(set(ages)) == len(ages) and "generation" not in (source.columns or {})
     )
     born = table.read(GENERATION).astype(int) if table.has("generation") and not is_remark else 0 * ages
-    kept = born > 0 if born.any() else _rows_of_year(table, source, spec.year)
+    kept = born > 0 if born.any() else _rows_of_year(table, source, ages, spec.year)
     by_sex = _rows_by_sex(table, name) if len(columns) == 1 or spec.layout else {}
     found: Rates = {}
     for key, column in columns.items():
@@ -178,9 +178,8 @@ def _warn_of_second_sex(table: DataTable, column: str, numbers: Floats, is_chose
             warn(Notice("unread_sex", text, file=file, column=header))
 
 
-def _rows_of_year(table: DataTable, source: TableSource, year: int | None) -> Bools:
+def _rows_of_year(table: DataTable, source: TableSource, ages: Ints, year: int | None) -> Bools:
     """One calendar year's rows, where the file has a period table for each, as the Human Mortality Database's do."""
-    ages = _ages(table)
     if year is None and (not table.has("year") or len(set(ages)) == len(ages)):
         return np.ones(len(table), dtype=bool)
     years, date = table.read(cells.whole_years("year", 1700, 2300)).astype(int), current_location().date
