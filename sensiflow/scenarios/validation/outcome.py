@@ -63,18 +63,10 @@ class Verdicts:
         def column(name: str) -> np.ndarray:
             return np.concatenate([np.broadcast_to(getattr(b, name), len(b.targets)) for b in batches])
 
-        self.tally, self.spec, self.count, self.level = (
-            tally(scenarios, batches, observe),
-            spec,
-            scenarios.count,
-            level,
-        )
-        self.skipped, self.interpolated = skipped, column("interpolated")
-        self.families, self.targets, self.estimates = (
-            column("family"),
-            column("targets"),
-            self.tally.estimates,
-        )
+        self.spec, self.count, self.level, self.skipped = spec, scenarios.count, level, skipped
+        self.tally = tally(scenarios, batches, observe)
+        self.estimates, self.interpolated = self.tally.estimates, column("interpolated")
+        self.families, self.targets = column("family"), column("targets")
         self.times, self.terms, self.strikes = column("times"), column("terms"), column("strikes")
         self.subjects = np.array([name for b in batches for name in b.labels or [b.subject] * len(b.targets)])
         self.priced = self.among(PRICED_FAMILIES)
