@@ -7,7 +7,7 @@ any f, so a term f(X) of the model has at most the share total / (1 - r^2) of th
 
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from itertools import islice, product
+from itertools import islice
 
 import numpy as np
 from scipy.linalg import orth
@@ -53,7 +53,7 @@ def totals_from_pairs(plan: Plan, outputs: Mapping[str, Floats]) -> list[Index]:
     after = np.r_[1:width, np.full(width - 2, width - 1)]  # the next point, and the row's last
     pieces = max(1, _MAX_NUMBERS // (len(next(plan.slices())) * width * inputs))
     changes: dict[tuple[str, str], list[Floats]] = {}
-    for block, rows in islice(product(range(plan.blocks), plan.slices()), pieces if outputs else 0):
+    for block, rows in islice(plan.parts(), pieces if outputs else 0):
         x = plan.points(block, rows).reshape(inputs, -1, width)
         differs = x[..., before] != x[..., after]
         moved = np.array([differs[members].any(axis=0) for members in experiment.groups.values()])
