@@ -16,7 +16,7 @@ from sensiflow.estimators.emulated.distribution import distribution_of
 from sensiflow.estimators.emulated.effects import interactions, main_effects
 from sensiflow.estimators.emulated.question import Question
 from sensiflow.estimators.spread import quantile_name
-from sensiflow.estimators.variance.blind_spots import UnseenVariance
+from sensiflow.estimators.variance.blind_spots import RULE_OF_THREE, UnseenVariance
 from sensiflow.estimators.variance.rbd_fast import RbdFast
 from sensiflow.results.findings import Diagnostic, Findings, Metric, Table
 
@@ -70,7 +70,7 @@ class AutoPlan(EmulatingPlan):
     @property
     def unseen(self) -> float:
         """The probability of an extreme that the runs miss once in 20 times: the rule of three."""
-        return min(3 / effective_sample_size(self._run_weights[self._worked]), 1)
+        return min(RULE_OF_THREE / effective_sample_size(self._run_weights[self._worked]), 1)
 
     def breach_event(self, y: Floats) -> tuple[Event, tuple[Floats, Floats] | None]:
         """With the scores and the outputs of any design points that were run."""
