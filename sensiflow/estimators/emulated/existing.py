@@ -104,10 +104,8 @@ class ExistingPlan(AutoPlan):
     def estimate(self, outputs: Outputs) -> Findings:
         beyond = [] if self.follows_law else self._beyond_runs(next(iter(outputs)))
         findings = super().estimate(outputs)
-        # This plan laid out none of its points.
-        findings.facts = beyond + [
-            each for each in findings.facts if each not in findings.diagnostics("far_points")
-        ]
+        far_points = findings.diagnostics("far_points")  # this plan laid out none of its points
+        findings.facts = beyond + [each for each in findings.facts if each not in far_points]
         for name in outputs if self.averages_noise else ():
             runs = self.surroundings(name).emulator.runs
             if (share := 1 - weighted_moments(runs.y, runs.weights)[1] ** 2) > _NOTABLE_SHARE:
