@@ -28,7 +28,7 @@ KINDS = ("first", "total", "shapley")
 RANDOMISATIONS = 8
 """Fewer, larger sets of Sobol' points are more precise. With eight, Student's quantile is 1.2 times the normal one."""
 _PROBES = 4096
-"""Points at which an emulator is and its fold models are looked at: about ten times the usual runs."""
+"""Points at which an emulator and its fold models are looked at: about ten times the usual runs."""
 _GROUPS_FOR_SUBSETS = 5
 """Up to here all subsets are summed. With more, they are over three times the sets along one random order."""
 _ROWS_FOR_AN_ORDER = 512
