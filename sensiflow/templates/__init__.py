@@ -23,10 +23,11 @@ def _name(file: Path) -> str:
 
 def _config(file: Path, written: str, sheet: str | None, outputs: Sequence[str]) -> str:
     """A workbook with formulas is a model. A `sheet` of it is a register of its inputs, or a table of runs."""
-    if has_formulas(file) and sheet is None:
+    is_model = has_formulas(file)
+    if is_model and sheet is None:
         return workbook_config(file, written, (), outputs)
     source = TableSource(file=file, sheet=sheet)
-    if outputs and not (has_formulas(file) and is_register(source)):
+    if outputs and not (is_model and is_register(source)):
         raise InputError(
             "--output names a result of a workbook with formulas, and this is a table.", file=file
         )
@@ -34,7 +35,7 @@ def _config(file: Path, written: str, sheet: str | None, outputs: Sequence[str])
         return table_config(file, written, sheet)
     read_register(source)
     inputs = register_inputs(written, sheet)
-    if has_formulas(file) and len(sheet_names(file)) > 1:
+    if is_model and len(sheet_names(file)) > 1:
         return workbook_config(file, written, inputs, outputs)
     return register_config(_name(file), inputs)
 
