@@ -141,15 +141,11 @@ class Book:
     def _value(self, kind: str, saved: str, strings: list[str]) -> Value:
         if kind == "d":
             return self.serial(saved[:10])
-        return (
-            strings[int(saved)]
-            if kind == "s"
-            else saved in _TRUE
-            if kind == "b"
-            else error(saved)
-            if kind == "e"
-            else saved
-        )
+        if kind == "s":
+            return strings[int(saved)]
+        if kind == "b":
+            return saved in _TRUE
+        return error(saved) if kind == "e" else saved
 
     def _add_formula(
         self, cell: Cell, element: Element, copied: dict[Any, Formula], spills: bool
