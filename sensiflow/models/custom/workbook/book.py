@@ -23,7 +23,15 @@ from sensiflow.models.custom.workbook.formulas.compiler import Formula
 from sensiflow.models.custom.workbook.formulas.grid import MAX_CELLS, Grid
 from sensiflow.models.custom.workbook.formulas.library import calculate, ironcalc
 from sensiflow.models.custom.workbook.formulas.syntax import TOKEN
-from sensiflow.models.custom.workbook.formulas.values import DAYS_1904, Value, as_shown, attempt, error, text
+from sensiflow.models.custom.workbook.formulas.values import (
+    DAYS_1904,
+    Value,
+    as_shown,
+    attempt,
+    error,
+    shows_a_day,
+    text,
+)
 from sensiflow.models.custom.workbook.references import (
     AREA,
     MAX_COLUMN,
@@ -268,7 +276,7 @@ class Book:
         """A value as Excel shows it in that cell, without the brackets that mark a step of a series."""
         code = self.number_format(cell)
         if type(value) is float:
-            day = value + self.day_shift * bool(re.search("yy|dd|mmm", code))
+            day = value + self.day_shift * shows_a_day(code)
             value = shown if type(shown := attempt(calculate, "TEXT", day, code)) is str else value
         return str(attempt(text, value)).strip().replace("[", "(").replace("]", ")")
 

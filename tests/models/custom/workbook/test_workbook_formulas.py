@@ -12,7 +12,7 @@ from openpyxl.worksheet.formula import ArrayFormula
 from openpyxl.worksheet.table import Table
 
 import sensiflow
-from sensiflow.models.custom.workbook.book import Book
+from sensiflow.models.custom.workbook.book import Book, open_book
 from sensiflow.models.custom.workbook.cross_check import saved_by_libreoffice
 from sensiflow.models.custom.workbook.formulas import functions
 from sensiflow.models.custom.workbook.formulas.batch import Many
@@ -233,6 +233,16 @@ def test_precision_as_displayed(build, code, expected):
     file = build({"A1": 1, "B1": "=A1*12345.67891", "B2": "=B1*2"}, finish=finish)
     model = {"type": "workbook", "file": file, "outputs": {"y": "S!B2"}, "parameters": {"S!A1": -1.2}}
     assert sensiflow.run({"model": model}).metric("y").value == 2 * expected
+
+
+@pytest.mark.parametrize(
+    ("code", "label"), [("YYYY-MM-DD", "2024-06-19"), ("m/d/y", "6/19/24"), ('0 "added"', "44000 added")]
+)
+def test_a_label_counts_from_1904_only_if_it_is_a_date(build, code, label):
+    def finish(book):
+        book.epoch, book.active["A1"].number_format = CALENDAR_MAC_1904, code
+
+    assert open_book(build({"A1": 44000}, finish=finish)).label((0, 1, 1), 44000.0) == label
 
 
 def test_dates_from_1904(build):

@@ -37,10 +37,10 @@ from sensiflow.models.custom.workbook.formulas.values import (
     day_shift,
     digits15,
     error,
-    format_marks,
     last_sum,
     numbers_among,
     rounded,
+    shows_a_day,
     table,
     text,
     truth,
@@ -328,8 +328,7 @@ def _formatted(value: Any, code: str) -> Any:
     if type(value) is str and type(parsed := attempt(number, value)) is float:
         value = parsed
     if type(value) is float:  # IronCalc would round a half to the even digit
-        is_day = bool(re.search("[dy]|mmm", format_marks(code)))
-        value = (as_shown(value, code) or value) + day_shift.get() * is_day
+        value = (as_shown(value, code) or value) + day_shift.get() * shows_a_day(code)
     return calculate("TEXT", 0.0 if value is None else value, code)
 
 

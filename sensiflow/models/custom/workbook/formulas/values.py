@@ -146,6 +146,10 @@ def format_marks(code: str) -> str:
     return re.sub(r'"[^"]*"|\[[^]]*]|[\\_*].', "", code.lower())
 
 
+def shows_a_day(code: str) -> bool:
+    return bool(re.search("[dy]|mmm", format_marks(code)))
+
+
 def as_shown(value: float, code: str) -> float:
     """To the last digit of its number format. General, dates, times and fractions round nothing."""
     sections = format_marks(code).split(";")
