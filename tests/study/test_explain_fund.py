@@ -221,6 +221,19 @@ def test_bonds_move_with_a_scenario_file(explain, write, quoted):  # noqa: F811
     )
 
 
+def test_a_currency_without_bond_prices_may_have_an_adjusted_curve(explain, write):  # noqa: F811
+    """The fund holds nothing in dollars."""
+    header = "scenario,time,USD.deflator,USD.fx,EUR.deflator,EUR.equity,EUR.property,"
+    header += ",".join(f"EUR.zcb.{n}" for n in range(1, 11))
+    rows = [[1, t, 1.02**-t, 1, *(1.02**n for n in (-t, t, t, *range(-1, -11, -1)))] for t in range(3)]
+    file = {"file": "paths.csv", "curves": {"USD": {"flat": 0.019, "volatility_adjustment": 0.001}}}
+    model = {"market": None, "scenarios": None, "generator": None, "scenario_file": file}
+    sides = [quarter("old", rate=0.02, model=model), quarter("new", rate=0.02, model=model, paid=5)]
+    for folder in ("old", "new"):
+        write(f"{folder}/paths.csv", "\n".join([header, *(",".join(map(str, row)) for row in rows)]))
+    assert explain(*sides).shares == pytest.approx({"run_off": -5})
+
+
 def test_a_class_that_is_wholly_replaced_is_warned_of(explain):  # noqa: F811
     old, new = quarter("old"), quarter("new", offices=1.1)
     Path("new/assets.csv").write_text(Path("new/assets.csv").read_text().replace("offices", "shops"))

@@ -101,7 +101,7 @@ def quotes(fund: FundSpec, market: MarketSpec | None, file: ScenarioFileSpec | N
     for currency, curve in fund.assets.quote_curves.items():
         found[currency, "curve"] = curve.build().discount(years)
     for currency, curve in curves.items():
-        if curve.volatility_adjustment:
+        if curve.volatility_adjustment and (currency, "curve") in found:
             found[currency, "curve"] *= (_unstressed(curve.without_adjustment()) / _unstressed(curve))[years]
     return found
 
